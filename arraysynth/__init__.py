@@ -1,0 +1,1 @@
+"""Antenna-array pattern synthesis: from a mask to verified optimal weights."""

@@ -1,0 +1,1 @@
+"""Judging weights: the mask check, pattern metrics, monopulse and tolerances."""

@@ -1,0 +1,60 @@
+"""Array types and the few conversions that every package needs."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arraysynth.core.errors import InputError, require
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+Numbers = NDArray[Any]
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+FLOOR_DB = -400.0
+"""The level reported for an exact zero, so that every figure is finite."""
+
+
+def read_only(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Return a copy that cannot be written to."""
+    copy = np.array(values)
+    copy.setflags(write=False)
+    return copy
+
+
+def to_db(field: ArrayLike) -> Floats:
+    """Return 20 log |field|, no lower than `FLOOR_DB`."""
+    level: Floats = 20 * np.log10(np.maximum(np.abs(field), 10 ** (FLOOR_DB / 20)))
+    return level
+
+
+def from_db(level_db: ArrayLike) -> Floats:
+    """Return the field magnitude of a level in dB."""
+    return 10 ** (np.asarray(level_db, dtype=float) / 20)
+
+
+def finite_array(name: str, values: object, *, complex_ok: bool = False) -> Numbers:
+    """Return the values as a float (or complex) array, or say why they are not numbers."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths. Make them equal.") from None
+    what = "numbers" if complex_ok else "real numbers"
+    require(array.dtype.kind in ("biufc" if complex_ok else "biuf"), f"{name} must hold {what}.")
+    require(np.isfinite(array).all(), f"{name} holds NaN or infinity. Give finite numbers.")
+    return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def weight_vector(weights: object, count: int) -> Complexes:
+    """Return one finite complex weight per element, or say what is wrong."""
+    vector = finite_array("weights", weights, complex_ok=True).astype(complex)
+    require(
+        vector.shape == (count,),
+        f"weights has shape {vector.shape} but the array has {count} elements. "
+        "Give one weight per element.",
+    )
+    return vector

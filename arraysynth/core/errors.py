@@ -1,0 +1,51 @@
+"""The package's exceptions and its one warning."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class ArraySynthError(Exception):
+    """Base of every error that arraysynth raises on purpose."""
+
+
+class InputError(ArraySynthError, ValueError):
+    """An argument or a file is wrong. The message gives the culprit and the remedy."""
+
+
+class SolverError(ArraySynthError):
+    """The solver stopped with neither weights nor a proof that none exist."""
+
+
+class DesignWarning(UserWarning):
+    """A result is valid but probably not what was wanted."""
+
+
+def warn(message: str) -> None:
+    """Issue a `DesignWarning`."""
+    warnings.warn(message, DesignWarning, stacklevel=3)
+
+
+def require(condition: object, message: str) -> None:
+    """Raise `InputError` with the message unless the condition holds."""
+    if not condition:
+        raise InputError(message)
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file name or a table's name in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest of the choices, or lists them all."""
+    choices = sorted(choices)
+    near = difflib.get_close_matches(str(word).lower(), choices, n=1)
+    if near:
+        return f"Did you mean {near[0]!r}?"
+    return f"Choose from: {', '.join(choices)}." if choices else "Remove it."

@@ -1,0 +1,5 @@
+"""Element patterns."""
+
+from arraysynth.elements.base import Element, isotropic
+
+__all__ = ["Element", "isotropic"]

@@ -1,0 +1,1 @@
+"""From weights to the far field, fast, and finding a pattern's extrema."""

@@ -1,0 +1,144 @@
+"""The array factor X(δ) = Σ wₙ exp(+j2π pₙ·δ), and its adjoint, by the cheapest exact route."""
+
+from typing import Any
+
+import finufft
+import numpy as np
+
+from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.geometry.array import Array
+
+PRECISION = 1e-12
+# Below this many terms, a direct sum costs less than planning a transform.
+_DIRECT_TERMS = 30_000
+_BLOCK_TERMS = 1 << 20
+_LARGEST_GRID = 3e7
+
+
+def phasors(positions: Floats, offsets: Floats) -> Complexes:
+    """Return exp(+j2π p·δ) for each offset and position, shape (m, n)."""
+    angles = offsets @ (2 * np.pi * positions.T)
+    result = np.empty(angles.shape, dtype=complex)
+    np.cos(angles, out=result.real)
+    np.sin(angles, out=result.imag)
+    return result
+
+
+def steering(array: Array, beam: Floats) -> Complexes:
+    """Return the phases, one per element, that point the array at the unit vector `beam`."""
+    return phasors(array.positions, -beam[None]).reshape(-1)
+
+
+def lattice_plan(kind: int, shape: tuple[int, ...], angles: Floats, precision: float) -> Any:
+    """Return a FINUFFT plan between a block of modes and phase steps of shape (rank, m).
+
+    Type 2 sums the modes with exp(+j…) and type 1 is its adjoint. One thread keeps results
+    identical from run to run.
+    """
+    sign = 1 if kind == 2 else -1
+    plan = finufft.Plan(kind, shape, eps=precision, isign=sign, nthreads=1, upsampfac=2.0)
+    plan.setpts(*angles)
+    return plan
+
+
+def phase_steps(basis: Floats, offsets: Floats) -> Floats:
+    """Return the phase per lattice step at each offset, in −π..π, shape (rank, m)."""
+    turns = basis @ offsets[:, :2].T
+    return np.ascontiguousarray(2 * np.pi * (turns - np.rint(turns)))
+
+
+class Transform:
+    """The linear map from weights to the array factor at fixed offsets δ, shape (m, 3).
+
+    δ is a direction less any steering. Phase is measured from `centre`. With `phase=False` the
+    result is right only in magnitude, which saves a complex exponential per offset.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        offsets: Floats,
+        *,
+        centre: Floats | None = None,
+        phase: bool = True,
+        precision: float = PRECISION,
+    ) -> None:
+        self._positions = array.positions - (0 if centre is None else centre)
+        self._offsets = offsets
+        self._precision = precision
+        self._plans: dict[int, Any] = {}
+        self._cells: Ints | None = None
+        self._turn: Complexes | float = 1.0
+        self._axes = np.zeros(0, dtype=np.intp)
+        terms = len(array) * len(offsets)
+        if terms <= _DIRECT_TERMS or len(array) <= 4:
+            return
+        if array.lattice is not None:
+            indices = array.lattice.indices - array.lattice.indices.min(axis=0)
+            self._shape = tuple(int(size) for size in indices.max(axis=0) + 1)
+            self._cells = np.ravel_multi_index(tuple(indices.T), self._shape)
+            self._steps = phase_steps(array.lattice.basis, offsets)
+            # FINUFFT numbers its modes from the middle of the block.
+            to_middle = (np.array(self._shape) // 2 - indices[0]) @ array.lattice.basis
+            middle = self._positions[0] + np.r_[to_middle, 0]
+            if phase and np.abs(middle).max() > 1e-13:
+                self._turn = phasors(middle[None], offsets)[:, 0]
+            return
+        axes = np.flatnonzero(array.span > 0)
+        grid = np.prod(4 * array.span[axes] * np.ptp(offsets[:, axes], axis=0) / 2 + 30)
+        spreading = (len(array) + len(offsets)) * 14 ** len(axes) / 30
+        if grid < _LARGEST_GRID and 8 * grid + spreading + _DIRECT_TERMS < terms:
+            self._axes = axes
+            level = np.where(array.span > 0, 0, self._positions[0])
+            if phase and level.any():
+                self._turn = phasors(level[None], offsets)[:, 0]
+
+    def forward(self, weights: Complexes) -> Complexes:
+        """Return the array factor, shape (m,), of weights of shape (n,)."""
+        weights = np.ascontiguousarray(weights, dtype=complex)
+        values: Complexes
+        if self._cells is not None:
+            modes = np.zeros(self._shape, dtype=complex)
+            modes.reshape(-1)[self._cells] = weights
+            values = self._plan(2).execute(modes)
+        elif len(self._axes):
+            values = self._plan(2).execute(weights)
+        else:
+            values = np.empty(len(self._offsets), dtype=complex)
+            for block in self._blocks():
+                values[block] = phasors(self._positions, self._offsets[block]) @ weights
+        return values * self._turn
+
+    def adjoint(self, values: Complexes) -> Complexes:
+        """Return Σ valuesᵢ exp(−j2π pₙ·δᵢ) for each element, shape (n,)."""
+        values = np.ascontiguousarray(values * np.conj(self._turn), dtype=complex)
+        result: Complexes = np.zeros(len(self._positions), dtype=complex)
+        if self._cells is not None:
+            result = self._plan(1).execute(values).reshape(-1)[self._cells]
+        elif len(self._axes):
+            result = self._plan(1).execute(values)
+        else:
+            for block in self._blocks():
+                result += values[block] @ phasors(self._positions, -self._offsets[block])
+        return result
+
+    def _blocks(self) -> list[slice]:
+        size = max(_BLOCK_TERMS // len(self._positions), 1)
+        return [slice(start, start + size) for start in range(0, len(self._offsets), size)]
+
+    def _plan(self, kind: int) -> Any:
+        if kind in self._plans:
+            return self._plans[kind]
+        if self._cells is not None:
+            plan = lattice_plan(kind, self._shape, self._steps, self._precision)
+        else:
+            sources = list(np.ascontiguousarray(2 * np.pi * self._positions[:, self._axes].T))
+            targets = list(np.ascontiguousarray(self._offsets[:, self._axes].T))
+            if kind == 1:
+                sources, targets = targets, sources
+            sign = 1 if kind == 2 else -1
+            plan = finufft.Plan(3, len(self._axes), eps=self._precision, isign=sign, nthreads=1)
+            unused = [None] * (3 - len(self._axes))
+            plan.setpts(*sources, *unused, *targets, *unused)
+        self._plans[kind] = plan
+        return plan

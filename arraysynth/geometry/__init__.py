@@ -1,0 +1,1 @@
+"""Directions, lattices, outlines, arrays and their symmetries."""

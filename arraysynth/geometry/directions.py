@@ -1,0 +1,97 @@
+"""Directions as (u, v, w) vectors, and the angles that name them.
+
+Boresight is +z. θ is measured from +z and φ from +x. Azimuth turns from +z toward +x about the y
+axis, and elevation rises from the x-z plane toward +y: u = cos el sin az and v = sin el.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import cosdg, sindg
+
+from arraysynth.core.arrays import Floats
+from arraysynth.core.errors import require
+from arraysynth.core.kinds import Spec, kind
+
+BORESIGHT = np.array([0.0, 0.0, 1.0])
+BORESIGHT.setflags(write=False)
+
+
+def _stack(*components: ArrayLike) -> Floats:
+    return np.stack(np.broadcast_arrays(*components), axis=-1) + 0.0
+
+
+def from_angles(theta: ArrayLike, phi: ArrayLike = 0.0) -> Floats:
+    """Return unit vectors, shape (..., 3), for θ and φ in degrees. A negative θ means φ + 180°."""
+    theta, phi = np.asarray(theta, dtype=float), np.asarray(phi, dtype=float)
+    return _stack(sindg(theta) * cosdg(phi), sindg(theta) * sindg(phi), cosdg(theta))
+
+
+def from_azel(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
+    """Return unit vectors, shape (..., 3), for azimuth and elevation in degrees."""
+    azimuth, elevation = np.asarray(azimuth, dtype=float), np.asarray(elevation, dtype=float)
+    level = cosdg(elevation)
+    return _stack(level * sindg(azimuth), sindg(elevation), level * cosdg(azimuth))
+
+
+def from_uv(u: ArrayLike, v: ArrayLike = 0.0) -> Floats:
+    """Return vectors, shape (..., 3), in front of the array. Past the horizon, w is 0."""
+    u, v = np.asarray(u, dtype=float), np.asarray(v, dtype=float)
+    return _stack(u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0)))
+
+
+def to_angles(directions: ArrayLike) -> tuple[Floats, Floats]:
+    """Return θ in 0..180° and φ in −180..180° for vectors of shape (..., 3)."""
+    u, v, w = np.moveaxis(np.asarray(directions, dtype=float), -1, 0)
+    return np.degrees(np.arctan2(np.hypot(u, v), w)), np.degrees(np.arctan2(v, u))
+
+
+def to_azel(directions: ArrayLike) -> tuple[Floats, Floats]:
+    """Return azimuth in −180..180° and elevation in −90..90° for vectors of shape (..., 3)."""
+    u, v, w = np.moveaxis(np.asarray(directions, dtype=float), -1, 0)
+    return np.degrees(np.arctan2(u, w)), np.degrees(np.arctan2(v, np.hypot(u, w)))
+
+
+def tangents(directions: Floats) -> tuple[Floats, Floats]:
+    """Return the unit vectors θ̂ and φ̂ at each direction, each of shape (..., 3)."""
+    theta, phi = to_angles(directions)
+    return from_angles(theta + 90, phi), from_angles(np.full_like(phi, 90), phi + 90)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Direction(Spec):
+    """One direction, with θ and φ in degrees."""
+
+    family = "direction"
+    theta: float
+    phi: float
+
+    @property
+    def vector(self) -> Floats:
+        """The unit vector (u, v, w)."""
+        return from_angles(self.theta, self.phi)
+
+
+@kind(Direction)
+def direction(
+    theta: float | None = None,
+    phi: float | None = None,
+    *,
+    azimuth: float | None = None,
+    elevation: float | None = None,
+) -> Direction:
+    """A direction, by `theta` and `phi` or by `azimuth` and `elevation`, in degrees.
+
+    An angle that is left out is 0.
+    """
+    if azimuth is None and elevation is None:
+        require(abs(theta or 0) <= 180, f"theta = {theta} is out of range. Give −180° to 180°.")
+        return Direction(theta or 0.0, phi or 0.0)
+    require(
+        theta is None and phi is None,
+        "both pairs of angles are given. Keep theta and phi, or azimuth and elevation.",
+    )
+    require(abs(elevation or 0) <= 90, f"elevation = {elevation} is out of range. Give ±90°.")
+    polar, around = to_angles(from_azel(azimuth or 0.0, elevation or 0.0))
+    return Direction(float(polar), float(around))
