@@ -1,0 +1,124 @@
+"""What the rest of the package asks of a taper."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arraysynth.core.arrays import Floats, Numbers, finite_array
+from arraysynth.core.errors import InputError, located, require
+from arraysynth.core.kinds import Spec, kind
+from arraysynth.geometry.array import Array
+from arraysynth.geometry.layouts import linear, points
+
+Beam = Literal["sum", "difference_x", "difference_y", "delta_delta", "shaped"]
+Where = int | ArrayLike | Array
+"""An element count (a half-wavelength line), positions in wavelengths, or an array."""
+
+# A weight this small beside a formula's own scale is rounding, not excitation.
+_NOTHING = 1e-13
+
+
+class Taper(Spec):
+    """A rule that gives weights in closed form. Make one with a function of `arraysynth.tapers`."""
+
+    family = "taper"
+
+    def weights(self, where: Where) -> Numbers:
+        """Return unsteered weights, shape (n,), with max |w| = 1 and 0 for dead elements.
+
+        `where` is an `Array`, an element count (a line at half-wave spacing), or positions in
+        wavelengths of shape (n,), (n, 2) or (n, 3). Amplitude tapers are real, chirps complex.
+        """
+        array = as_array(where)
+        with located(self.kind):
+            weights = np.where(array.dead, 0, self._weights(array))
+            peak = np.abs(weights).max()
+            require(
+                peak > _NOTHING,
+                "every live element lies on a zero of the taper. Use a larger array.",
+            )
+        scaled: Numbers = weights / peak
+        return scaled
+
+    @property
+    def beam(self) -> Beam:
+        """The form of the main beam: a sum, a difference along x or y, both, or shaped."""
+        return "sum"
+
+    @property
+    def tunable(self) -> Mapping[str, tuple[float, float]]:
+        """The (low, high) range of each argument that a fit to a mask may vary.
+
+        The ends are ints for an integer argument.
+        """
+        return {}
+
+    def pattern(self, u: ArrayLike, v: ArrayLike = 0.0) -> Floats:
+        """Return the pattern of the continuous aperture, signed and with a peak of 1.
+
+        `u` and `v` broadcast together and are in standard beamwidths: the direction sine times
+        the aperture's full length or diameter in wavelengths. The constant factor j of a
+        difference pattern is left out. A taper with no continuous form raises `InputError`.
+        """
+        return self._pattern(*_pair("u", u, "v", v))
+
+    def illumination(self, x: ArrayLike, y: ArrayLike = 0.0) -> Floats:
+        """Return the field across the continuous aperture: a peak of 1, and 0 outside it.
+
+        `x` and `y` broadcast together and are fractions of the radius or half-length, so the
+        edge is at 1. A taper with no continuous form raises `InputError`.
+        """
+        return self._illumination(*_pair("x", x, "y", y))
+
+    def _weights(self, array: Array) -> Numbers:
+        """Return a weight per element, dead ones too, on a scale of about 1."""
+        raise NotImplementedError
+
+    def _pattern(self, u: Floats, v: Floats) -> Floats:
+        raise self._not_continuous()
+
+    def _illumination(self, x: Floats, y: Floats) -> Floats:
+        raise self._not_continuous()
+
+    def _not_continuous(self) -> InputError:
+        return InputError(
+            f"{self!r} has no continuous aperture of its own. "
+            "Take its weights on an array and evaluate their pattern."
+        )
+
+
+def as_array(where: Where) -> Array:
+    """Return the array that a count or a list of positions stands for."""
+    if isinstance(where, Array):
+        return where
+    if isinstance(where, numbers.Real):
+        return linear(where)  # type: ignore[arg-type]
+    return points(where)
+
+
+def _pair(first: str, one: ArrayLike, second: str, other: ArrayLike) -> tuple[Floats, Floats]:
+    one, other = finite_array(first, one), finite_array(second, other)
+    try:
+        one, other = np.broadcast_arrays(one, other)
+    except ValueError:
+        raise InputError(
+            f"{first} has shape {one.shape} and {second} has shape {other.shape}. "
+            "Give shapes that broadcast together."
+        ) from None
+    return one, other
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Uniform(Taper):
+    def _weights(self, array: Array) -> Numbers:
+        return np.ones(len(array))
+
+
+@kind(Taper)
+def uniform() -> Taper:
+    """Equal weights on any array: the greatest efficiency, with sidelobes of −13 to −18 dB."""
+    return Uniform()
