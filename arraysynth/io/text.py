@@ -1,0 +1,118 @@
+"""The one place that opens and decodes input files."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from arraysynth.core import limits
+from arraysynth.core.errors import InputError, located, require
+from arraysynth.core.kinds import FilePath
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_LINE_ENDS = ("\r\r\n", "\r\n", "\r")
+_LOOKALIKES = (
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-")
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+)
+_CONTAINERS = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF-": "a PDF document",
+}
+
+
+def read_bytes(path: FilePath, limit: int = limits.FILE_BYTES) -> bytes:
+    """Return the content of a regular file of at most `limit` bytes."""
+    remedy = "Split the file, or export less."
+    with located(path):
+        try:
+            file = Path(path)
+            status = file.stat()
+            require(not stat.S_ISDIR(status.st_mode), "this is a folder. Give a file in it.")
+            # Opening a pipe or a device could block, or never end.
+            require(stat.S_ISREG(status.st_mode), "this is not a regular file. Save it as one.")
+            limits.check_limit("bytes", status.st_size, limit, remedy)
+            with file.open("rb") as stream:
+                data = stream.read(status.st_size + 1)
+        except InputError:
+            raise
+        except FileNotFoundError:
+            raise InputError("there is no such file. Check the path.") from None
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot be read: {reason}. Check the path and its rights.") from None
+        require(len(data) <= status.st_size, "the file is still being written. Try again.")
+        return data
+
+
+def read_text(
+    path: FilePath,
+    *,
+    encoding: str | None = None,
+    limit: int = limits.FILE_BYTES,
+    as_typed: bool = False,
+) -> str:
+    """Return a file's text. See `decode` for the options."""
+    data = read_bytes(path, limit)
+    with located(path):
+        return decode(data, encoding=encoding, as_typed=as_typed)
+
+
+def decode(data: bytes, *, encoding: str | None = None, as_typed: bool = False) -> str:
+    """Return the text with "\\n" line ends, and through `plain` unless `as_typed`.
+
+    A byte-order mark decides the encoding. Without one it is `encoding` if given, or else UTF-16
+    if every other byte is zero, UTF-8 if the bytes are valid in it, and Windows-1252 otherwise.
+    """
+    for start, container in _CONTAINERS.items():
+        require(not data.startswith(start), f"this is {container}. Save its content as text.")
+    for mark, marked in _MARKS:
+        if data.startswith(mark):
+            data, encoding = data[len(mark) :], marked
+            break
+    encoding = encoding or _likely_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeError:
+        raise InputError(
+            f"this is not valid {encoding} text, or it is cut short. Save it again as UTF-8."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"encoding = {encoding!r} is unknown. Give a name such as 'utf-8' or 'cp1251'."
+        ) from None
+    require("\0" not in text, "this is binary data, not text. Save it as UTF-8 text.")
+    for line_end in _LINE_ENDS:
+        text = text.replace(line_end, "\n")
+    # Some Windows tools end a file with Ctrl-Z.
+    text = text.removeprefix("\ufeff").removesuffix("\x1a")
+    return text if as_typed else plain(text)
+
+
+def plain(text: str) -> str:
+    """Return the text with ASCII for typeset minus signs and spaces, and no invisible marks."""
+    if not text.isascii():
+        for typeset, typed in _LOOKALIKES.items():
+            text = text.replace(typeset, typed)
+    return text
+
+
+def _likely_encoding(data: bytes) -> str:
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
