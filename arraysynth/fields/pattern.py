@@ -1,0 +1,148 @@
+"""The `Pattern`: weights on an array, and their far field in any directions."""
+
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arraysynth.core.arrays import Complexes, Floats, Numbers, finite_array, weight_vector
+from arraysynth.core.errors import InputError, require, suggestion
+from arraysynth.elements.base import Element
+from arraysynth.fields.antenna import Antenna, Polarization
+from arraysynth.geometry.array import Array
+from arraysynth.geometry.directions import BORESIGHT, Direction, from_angles, from_azel, from_uv
+
+# Wide enough for a unit vector that was rounded to six figures.
+_UNIT_SLACK = 1e-5
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Pattern:
+    """The far field F(û) = Σ wₙ gₙ(û) exp(+j2π pₙ·û) of any weights on an array.
+
+    `weights`, shape (n,), are taken as applied, with any steering phase already in them. `steer`
+    only records where they point, which the analysis measures from. `element` is isotropic by
+    default.
+
+    Every way to evaluate the pattern broadcasts its arguments and returns the complex field in
+    their shape. For a polarised element that is the co-polar component, or the cross-polar one
+    with `polarization="cross"`. `polarization="total"` gives the real magnitude of the whole field.
+
+    Attributes:
+        antenna: The array (`antenna.array`) with its element pattern (`antenna.element`).
+        weights: Shape (n,), complex and read-only. A dead element's weight is 0.
+        beam: The unit vector (u, v, w) of `steer`, or boresight.
+    """
+
+    antenna: Antenna
+    weights: Complexes
+    beam: Floats
+
+    def __init__(
+        self,
+        array: Array,
+        weights: ArrayLike,
+        element: Element | None = None,
+        *,
+        steer: Direction | None = None,
+    ) -> None:
+        _require_type("array", array, Array, "linear(16)")
+        _require_type("element", element, Element | None, "elements.isotropic()")
+        _require_type("steer", steer, Direction | None, "direction(theta=20, phi=30)")
+        self.__setstate__(
+            {
+                "antenna": Antenna.of(array, element),
+                "weights": np.where(array.dead, 0, weight_vector(weights, len(array))),
+                "beam": BORESIGHT if steer is None else steer.vector,
+            }
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling forgets that an array was read-only.
+        for name, value in state.items():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        return f"<Pattern of {len(self.weights):,} weights on {self.antenna.array!r}>"
+
+    def __call__(
+        self, theta: ArrayLike, phi: ArrayLike = 0.0, *, polarization: Polarization = "co"
+    ) -> Numbers:
+        """Return the field at θ and φ, in degrees. A negative θ means φ + 180°."""
+        return self.at(from_angles(*_paired(theta=theta, phi=phi)), polarization=polarization)
+
+    def azel(
+        self, azimuth: ArrayLike, elevation: ArrayLike = 0.0, *, polarization: Polarization = "co"
+    ) -> Numbers:
+        """Return the field at an azimuth and elevation in degrees: u = cos el sin az, v = sin el."""
+        directions = from_azel(*_paired(azimuth=azimuth, elevation=elevation))
+        return self.at(directions, polarization=polarization)
+
+    def uv(self, u: ArrayLike, v: ArrayLike = 0.0, *, polarization: Polarization = "co") -> Numbers:
+        """Return the field at direction cosines u and v, in front of the array.
+
+        Only a planar array of isotropic elements has a pattern past the horizon, u² + v² > 1.
+        """
+        u, v = _paired(u=u, v=v)
+        reach = np.hypot(u, v).max(initial=0)
+        require(reach < 1e9, f"(u, v) reaches {reach:g}. Give direction cosines, of order 1.")
+        require(
+            self.antenna.lives_in_uv or reach <= 1 + _UNIT_SLACK,
+            f"(u, v) reaches {reach:g}, past the horizon, where only a planar array of isotropic "
+            "elements has a pattern. Keep u² + v² ≤ 1.",
+        )
+        return self._field(from_uv(u, v), polarization)
+
+    def at(self, directions: ArrayLike, *, polarization: Polarization = "co") -> Numbers:
+        """Return the field, shape (...), at unit vectors (u, v, w) of shape (..., 3).
+
+        A planar array of isotropic elements depends on u and v alone, and takes any vectors.
+        """
+        vectors = finite_array("directions", directions)
+        require(
+            vectors.shape[-1:] == (3,),
+            f"directions has shape {vectors.shape}. Give vectors (u, v, w), of shape (..., 3).",
+        )
+        require(np.abs(vectors).max(initial=0) < 1e9, "directions is too large. Give unit vectors.")
+        if not self.antenna.lives_in_uv:
+            error = np.abs(np.linalg.norm(vectors, axis=-1) - 1).max(initial=0)
+            require(
+                error <= _UNIT_SLACK,
+                f"directions has a length that is {error:g} away from 1. Give unit vectors.",
+            )
+        return self._field(vectors, polarization)
+
+    def _field(self, directions: Floats, polarization: Polarization) -> Numbers:
+        choices = get_args(Polarization)
+        require(
+            polarization in choices,
+            f"polarization = {polarization!r} is unknown. {suggestion(polarization, choices)}",
+        )
+        flat = directions.reshape(-1, 3)
+        values: Numbers
+        if not len(flat):
+            values = np.zeros(0, dtype=float if polarization == "total" else complex)
+        elif polarization == "total":
+            values = self.antenna.magnitude(self.weights, flat)
+        else:
+            values = self.antenna.field(self.weights, flat, polarization)[:, 0]
+        return values.reshape(directions.shape[:-1])[()]
+
+
+def _require_type(name: str, value: object, wanted: Any, example: str) -> None:
+    require(
+        isinstance(value, wanted),
+        f"{name} is of type {type(value).__name__}. Give a value such as arraysynth.{example}.",
+    )
+
+
+def _paired(**named: ArrayLike) -> tuple[Floats, ...]:
+    arrays = {name: finite_array(name, value) for name, value in named.items()}
+    try:
+        return tuple(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = " and ".join(f"{name} has shape {item.shape}" for name, item in arrays.items())
+        raise InputError(f"{shapes}. Give shapes that broadcast together.") from None
