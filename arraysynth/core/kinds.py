@@ -154,6 +154,7 @@ def checked_arguments(
     depth: int = 0,
 ) -> dict[str, Any]:
     """Return the arguments converted to the types that the function's annotations give."""
+    _check_keys(function, arguments)
     hints = _hints(function)
     return {
         name: _convert(name, value, hints[name], folder, depth) for name, value in arguments.items()

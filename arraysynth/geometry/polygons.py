@@ -32,4 +32,5 @@ def polygon_depth(vertices: Floats, x: Floats, y: Floats) -> Floats:
         along = np.clip((dx * run + dy * rise) / (run * run + rise * rise), 0, 1)
         nearest = np.minimum(nearest, (dx - along * run) ** 2 + (dy - along * rise) ** 2)
         inside ^= ((y0 > y) != (y1 > y)) & ((dx * rise < dy * run) == (rise > 0))
-    return np.where(inside, np.sqrt(nearest), -np.sqrt(nearest))
+    depth: Floats = np.where(inside, 1.0, -1.0) * np.sqrt(nearest)
+    return depth

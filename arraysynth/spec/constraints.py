@@ -1,0 +1,258 @@
+"""Constraints on the pattern and on the weights. Angles are degrees and levels are dB of field.
+
+A constraint on the pattern reduces to ceilings and floors over regions (`Limit`) or to fixed
+values at points, which is all that the check and the solvers know of it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from arraysynth.core.errors import require
+from arraysynth.core.kinds import Spec, kind
+from arraysynth.fields.antenna import Polarization
+from arraysynth.geometry.directions import Direction, direction
+from arraysynth.spec.levels import Level, LevelLike, as_level
+from arraysynth.spec.region import Region
+from arraysynth.spec.shapes import Extent, cone, ring
+
+Port = Literal["sum", "difference_x", "difference_y"]
+"""A beam formed from the weights: as they are, or with one half of the array negated."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Which pattern a limit binds."""
+
+    polarization: Polarization = "total"
+    port: Port = "sum"
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """|F| at most (a ceiling) or at least (a floor) a level, over a region."""
+
+    region: Region
+    level: Level
+    is_floor: bool
+    channel: Channel
+
+
+class Constraint(Spec):
+    """Something that the weights must satisfy."""
+
+    family = "constraint"
+    name: str | None
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        """The ceilings and floors that this constraint sets."""
+        return ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mask(Constraint):
+    region: Region
+    low: Level | None
+    high: Level | None
+    channel: Channel
+    name: str | None
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        sides = ((self.low, True), (self.high, False))
+        return tuple(
+            Limit(self.region, level, is_floor, self.channel)
+            for level, is_floor in sides
+            if level is not None
+        )
+
+
+@kind(Constraint)
+def mask(
+    region: Region,
+    *,
+    min_db: LevelLike | None = None,
+    max_db: LevelLike | None = None,
+    polarization: Polarization = "total",
+    port: Port = "sum",
+    name: str | None = None,
+) -> Constraint:
+    """Hold |F| between `min_db` and `max_db` over a whole region. Either may be left out.
+
+    A limit is a number, a `table`, an `envelope`, `cosecant_squared`, or a Python function of θ
+    and φ. `polarization` picks the total, co-polar or cross-polar field. `port` other than "sum"
+    binds the difference beam made by negating one half of the same weights.
+    """
+    require(min_db is not None or max_db is not None, "there is no limit. Give min_db or max_db.")
+    if isinstance(min_db, float) and isinstance(max_db, float):
+        require(
+            min_db <= max_db,
+            f"min_db = {min_db:g} is above max_db = {max_db:g}. Lower min_db or raise max_db.",
+        )
+    low, high = (None if level is None else as_level(level) for level in (min_db, max_db))
+    return Mask(region, low, high, Channel(polarization, port), name)
+
+
+@kind(Constraint)
+def mesa(
+    radius: float,
+    *,
+    min_db: LevelLike,
+    max_db: LevelLike | None = None,
+    polarization: Polarization = "total",
+    name: str | None = None,
+) -> Constraint:
+    """A flat top: |F| between `min_db` and `max_db` out to `radius` degrees from the beam."""
+    require(0 <= radius <= 90, f"radius = {radius:g} is out of range. Give 0° to 90°.")
+    region = ring(stop=radius)
+    return mask(region, min_db=min_db, max_db=max_db, polarization=polarization, name=name)
+
+
+@kind(Constraint)
+def shelf(
+    start: float,
+    stop: float | None = None,
+    *,
+    max_db: LevelLike,
+    extent: Extent = "visible",
+    polarization: Polarization = "total",
+    port: Port = "sum",
+    name: str | None = None,
+) -> Constraint:
+    """A sidelobe limit: |F| at most `max_db` from `start` degrees off the beam outward.
+
+    It ends at `stop`, or else at the horizon or the edge of the period, as for `ring`.
+    """
+    region = ring(start, stop, extent=extent)
+    return mask(region, max_db=max_db, polarization=polarization, port=port, name=name)
+
+
+@kind(Constraint)
+def pedestal(
+    start: float,
+    stop: float | None = None,
+    *,
+    min_db: LevelLike,
+    extent: Extent = "visible",
+    polarization: Polarization = "total",
+    name: str | None = None,
+) -> Constraint:
+    """A floor: |F| at least `min_db` from `start` to `stop` degrees off the beam."""
+    region = ring(start, stop, extent=extent)
+    return mask(region, min_db=min_db, polarization=polarization, name=name)
+
+
+@kind(Constraint)
+def null(
+    theta: float | None = None,
+    phi: float | None = None,
+    *,
+    azimuth: float | None = None,
+    elevation: float | None = None,
+    radius: float = 0.0,
+    max_db: float = -100.0,
+    polarization: Polarization = "total",
+    name: str | None = None,
+) -> Constraint:
+    """|F| at most `max_db` in one direction, or within `radius` degrees of it."""
+    require(
+        (theta, azimuth, elevation) != (None,) * 3,
+        "the null has no direction. Give theta and phi, or azimuth and elevation.",
+    )
+    region = cone(theta, phi, azimuth=azimuth, elevation=elevation, radius=radius)
+    return mask(region, max_db=max_db, polarization=polarization, name=name)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gain(Constraint):
+    where: Direction | None
+    level_db: float
+    channel: Channel
+    name: str | None
+
+
+@kind(Constraint)
+def gain(
+    level_db: float = 0.0,
+    *,
+    theta: float | None = None,
+    phi: float | None = None,
+    azimuth: float | None = None,
+    elevation: float | None = None,
+    polarization: Polarization = "total",
+    name: str | None = None,
+) -> Constraint:
+    """|F| equal to `level_db` at the steering direction, or at the direction given.
+
+    Several of these make several beams at once.
+    """
+    where = None
+    if (theta, phi, azimuth, elevation) != (None,) * 4:
+        require(phi is None or theta is not None, "phi is given without theta. Add theta.")
+        where = direction(theta, phi, azimuth=azimuth, elevation=elevation)
+    return Gain(where, level_db, Channel(polarization), name)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OddBeam(Constraint):
+    """A null on the beam with lobes around it. Each lobe is (u side, v side, sign)."""
+
+    beam: Literal["difference_x", "difference_y", "delta_delta"]
+    lobes: tuple[tuple[int, int, int], ...]
+    level_db: float
+    channel: Channel
+    name: str | None
+
+
+@kind(Constraint)
+def difference_beam(
+    axis: Literal["x", "y"] = "x", *, level_db: float = 0.0, name: str | None = None
+) -> Constraint:
+    """A monopulse difference pattern: a null on the beam, between two lobes along `axis`.
+
+    The lobes have opposite signs and peak at `level_db`. The solver finds where.
+    """
+    if axis == "x":
+        return OddBeam("difference_x", ((1, 0, 1), (-1, 0, -1)), level_db, Channel("co"), name)
+    return OddBeam("difference_y", ((0, 1, 1), (0, -1, -1)), level_db, Channel("co"), name)
+
+
+@kind(Constraint)
+def delta_delta_beam(*, level_db: float = 0.0, name: str | None = None) -> Constraint:
+    """A pattern that is odd in both x and y, with four diagonal lobes that peak at `level_db`."""
+    lobes = ((1, 1, 1), (-1, 1, -1), (-1, -1, 1), (1, -1, -1))
+    return OddBeam("delta_delta", lobes, level_db, Channel("co"), name)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AmplitudeRange(Constraint):
+    max_db: float
+    name: str | None
+
+
+@kind(Constraint)
+def amplitude_range(max_db: float, *, name: str | None = None) -> Constraint:
+    """The largest weight at most `max_db` above the smallest. 0 dB is phase-only.
+
+    This is not convex, so the design is found by a local method.
+    """
+    require(max_db >= 0, f"max_db = {max_db:g} is a ratio of largest to smallest. Give 0 or more.")
+    return AmplitudeRange(max_db, name)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CvxpyConstraints(Constraint):
+    function: Callable[[Any], Sequence[Any]]
+    name: str | None
+
+
+@kind(Constraint)
+def cvxpy_constraints(
+    function: Callable[[Any], Sequence[Any]], *, name: str | None = None
+) -> Constraint:
+    """Your own convex constraints: `function(w)` returns a list of CVXPY constraints.
+
+    `w` is a complex expression of shape (n,) for the weights as applied, steering included.
+    """
+    return CvxpyConstraints(function, name)

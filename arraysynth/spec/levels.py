@@ -1,0 +1,193 @@
+"""Limits that vary with direction."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import sindg
+
+from arraysynth.core import limits
+from arraysynth.core.arrays import Floats, finite_array
+from arraysynth.core.errors import require
+from arraysynth.core.kinds import Spec, kind
+from arraysynth.geometry.directions import BORESIGHT, to_angles, to_azel
+from arraysynth.spec.region import Edge, Frame
+from arraysynth.spec.shapes import Cone, Ring, azel_box, uv_box
+
+Coordinate = Literal["angle", "theta", "azimuth", "elevation", "u", "v"]
+
+
+class Level(Spec):
+    """A level in dB for every direction."""
+
+    family = "level"
+
+    def db(self, points: Floats, frame: Frame) -> Floats:
+        """Return the level at each (u, v, w) point, shape (m,)."""
+        raise NotImplementedError
+
+    def creases(self, frame: Frame) -> list[Edge]:
+        """Return the curves along which the level has a corner, where a mask often binds."""
+        return []
+
+
+LevelLike = float | Level | Callable[[Floats, Floats], ArrayLike]
+"""A level in dB: a number, a `Level`, or a Python function of θ and φ arrays in degrees."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flat(Level):
+    level_db: float
+
+    def db(self, points: Floats, frame: Frame) -> Floats:
+        return np.full(len(points), self.level_db)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Computed(Level):
+    function: Callable[[Floats, Floats], ArrayLike]
+
+    def db(self, points: Floats, frame: Frame) -> Floats:
+        level = finite_array("the level function's result", self.function(*to_angles(points)))
+        require(
+            level.shape in ((), (len(points),)),
+            f"the level function returned shape {level.shape}. Return one level per direction.",
+        )
+        return np.clip(np.broadcast_to(level, len(points)), -limits.LEVEL_DB, limits.LEVEL_DB)
+
+
+def as_level(value: LevelLike) -> Level:
+    """Return any way of giving a level as a `Level`."""
+    if isinstance(value, Level):
+        return value
+    return Computed(value) if callable(value) else Flat(value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Profile(Level):
+    """A level that depends on one coordinate and has corners at the knots."""
+
+    over: Coordinate
+    knots: tuple[float, ...]
+
+    def coordinate(self, points: Floats, frame: Frame) -> Floats:
+        if self.over == "angle":
+            distance = np.linalg.norm((points - frame.beam)[:, :2], axis=1)
+            return np.degrees(np.arcsin(np.minimum(distance, 1)), dtype=float)
+        if self.over == "theta":
+            return to_angles(points)[0]
+        if self.over in ("u", "v"):
+            return points[:, "uv".index(self.over)]
+        return to_azel(points)[self.over == "elevation"]
+
+    def creases(self, frame: Frame) -> list[Edge]:
+        return [self._crease(knot, frame) for knot in self.knots]
+
+    def _crease(self, knot: float, frame: Frame) -> Edge:
+        if self.over == "angle":
+            return Ring(0.0, float(sindg(knot)), "visible").edges(frame)[0]
+        if self.over == "theta":
+            return Cone(BORESIGHT, knot).edges(frame)[0]
+        if self.over == "azimuth":
+            return azel_box(azimuth=(knot, knot)).edges(frame)[1]
+        if self.over == "elevation":
+            return azel_box((-180, 180), (knot, knot)).edges(frame)[0]
+        if self.over == "u":
+            return uv_box(u=(knot, knot)).edges(frame)[1]
+        return uv_box(v=(knot, knot)).edges(frame)[0]
+
+
+def _require_in_range(name: str, values: Sequence[float], over: Coordinate) -> None:
+    ranges = {"angle": (0, 90), "theta": (0, 180), "azimuth": (-180, 180), "elevation": (-90, 90)}
+    low, high = ranges.get(over, (-2, 2))
+    require(
+        low <= min(values) and max(values) <= high,
+        f"{name} is out of range for over = {over!r}. Give {low} to {high}.",
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table(_Profile):
+    levels_db: tuple[float, ...]
+
+    def db(self, points: Floats, frame: Frame) -> Floats:
+        return np.interp(self.coordinate(points, frame), self.knots, self.levels_db)
+
+
+@kind(Level)
+def table(at: Sequence[float], level_db: Sequence[float], *, over: Coordinate = "angle") -> Level:
+    """Levels joined by straight lines in dB, and held constant past the ends.
+
+    `at` holds rising values of the coordinate `over`: "angle" (from the beam, as for `ring`),
+    "theta", "azimuth" or "elevation" in degrees, or "u" or "v".
+    """
+    require(len(at) == len(level_db) > 0, "at and level_db must be lists of the same length.")
+    limits.check_limit("rows of a table", len(at), limits.REGION_EDGES, "Use fewer.")
+    require(np.all(np.diff(at) > 0), "at must rise from each value to the next. Sort it.")
+    require(
+        max(map(abs, level_db)) <= limits.LEVEL_DB,
+        f"level_db is out of range. Give levels within ±{limits.LEVEL_DB:g} dB.",
+    )
+    _require_in_range("at", at, over)
+    return Table(over, tuple(at), tuple(level_db))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Envelope(_Profile):
+    level_db: float
+    per_decade_db: float
+    floor_db: float
+
+    def db(self, points: Floats, frame: Frame) -> Floats:
+        ratio = np.maximum(self.coordinate(points, frame) / self.knots[0], 1)
+        level: Floats = self.level_db + self.per_decade_db * np.log10(ratio)
+        return np.maximum(level, self.floor_db)
+
+
+@kind(Level)
+def envelope(
+    start: float,
+    level_db: float,
+    per_decade_db: float,
+    *,
+    floor_db: float = -limits.LEVEL_DB,
+    over: Literal["angle", "theta"] = "angle",
+) -> Level:
+    """A sloping sidelobe envelope: level_db + per_decade_db · log(angle / start).
+
+    It is flat inside `start` degrees and never below `floor_db`. The slope is signed: the usual
+    satellite envelope has `per_decade_db = -25`.
+    """
+    require(start > 0, f"start = {start:g} must be above 0°.")
+    _require_in_range("start", [start], over)
+    decades = (floor_db - level_db) / per_decade_db if per_decade_db else 0
+    knots = (start, start * 10**decades) if 0 < decades < np.log10(90 / start) else (start,)
+    return Envelope(over, knots, level_db, per_decade_db, floor_db)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cosecant(_Profile):
+    level_db: float
+
+    def db(self, points: Floats, frame: Frame) -> Floats:
+        ratio = sindg(self.coordinate(points, frame)) / sindg(self.knots[0])
+        level: Floats = self.level_db - 20 * np.log10(np.maximum(ratio, 1))
+        return level
+
+
+@kind(Level)
+def cosecant_squared(
+    start: float,
+    level_db: float = 0.0,
+    *,
+    over: Literal["elevation", "azimuth", "theta"] = "elevation",
+) -> Level:
+    """`level_db` up to `start` degrees, then power falling as csc² of the angle `over`.
+
+    A negative `start` falls toward negative angles. Along a line array, use `over = "azimuth"`.
+    """
+    require(0 < abs(start) < 90, f"start = {start:g} is out of range. Give 0° < |start| < 90°.")
+    _require_in_range("start", [start], over)
+    return Cosecant(over, (start,), level_db)

@@ -1,0 +1,218 @@
+"""The `Problem`: an array, what its pattern must do, and what to optimise."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from arraysynth.core import limits
+from arraysynth.core.arrays import Bools, Floats, read_only
+from arraysynth.core.errors import located, require
+from arraysynth.core.kinds import checked_arguments, to_table, without_defaults
+from arraysynth.elements.base import Element
+from arraysynth.fields.antenna import Antenna
+from arraysynth.geometry.array import Array
+from arraysynth.geometry.directions import BORESIGHT, Direction
+from arraysynth.geometry.layouts import flags_from_indices
+from arraysynth.spec.conditions import Band, Hardware, Scan, Subarrays, Thinning, Tolerances
+from arraysynth.spec.constraints import Channel, Constraint, Gain, OddBeam
+from arraysynth.spec.objectives import (
+    Beamwidth,
+    MeanSquare,
+    Objective,
+    PeakSidelobe,
+    Slope,
+    WeightNorm,
+)
+from arraysynth.spec.region import Region
+from arraysynth.spec.shapes import Ring, ring
+from arraysynth.tapers.base import Taper
+
+
+@dataclass(frozen=True, repr=False)
+class Problem:
+    """Everything that defines a design. Its fields are the keys of a problem file.
+
+    Wherever a value is made by a constructor, the table that a file would hold works too:
+    `steer={"theta": 20}` is `steer=direction(theta=20)`.
+
+    Attributes:
+        array: The element layout.
+        constraints: The mask, and any caps on the weights.
+        objective: What to optimise. The default is `weight_energy`, unless there is a taper.
+        title: Free text for reports.
+        weights: "complex", "real" (before steering) or "phase_only".
+        steer: The beam's direction. The default is boresight.
+        tolerance_db: How far the pattern may break the mask and still meet it.
+        element: The element pattern. The default is isotropic.
+        taper: With no objective, the design itself. With one, the warm start and the baseline.
+        profile: The fixed amplitudes of phase-only weights, as a taper or one number per element.
+        phase: The pattern's phase under floors. "zero" is the convex restriction, "free" a local
+            search from it. "auto" is "zero" where that loses nothing provable or symmetry makes
+            it natural, the global optimum on a uniform line, and otherwise "free".
+        symmetry: Whether to find and use the problem's symmetry.
+        failed: Indices, from 0, of elements to hold at weight 0.
+        scan: A sector over which the mask must hold.
+        band: A band over which the mask must hold.
+        subarrays: Groups of elements that share a weight.
+        tolerances: Errors of the built array.
+        hardware: Quantised phase shifters and attenuators.
+        thinning: Whether to look for few active elements.
+    """
+
+    array: Array
+    constraints: Sequence[Constraint] = ()
+    objective: Objective | None = None
+    _: KW_ONLY
+    title: str = ""
+    weights: Literal["complex", "real", "phase_only"] = "complex"
+    steer: Direction | None = None
+    tolerance_db: float = 0.01
+    element: Element | None = None
+    taper: Taper | None = None
+    profile: Taper | Sequence[float] | None = None
+    phase: Literal["auto", "zero", "free"] = "auto"
+    symmetry: bool = True
+    failed: Sequence[int] = ()
+    scan: Scan | None = None
+    band: Band | None = None
+    subarrays: Subarrays | None = None
+    tolerances: Tolerances | None = None
+    hardware: Hardware | None = None
+    thinning: Thinning | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in checked_arguments(Problem, _fields(self)).items():
+            object.__setattr__(self, name, value)
+        _check_options(self)
+        _check_terms(self)
+
+    def __repr__(self) -> str:
+        given = without_defaults(Problem, _fields(self))
+        return f"Problem({', '.join(f'{key}={value!r}' for key, value in given.items())})"
+
+    def replace(self, **changes: Any) -> "Problem":
+        """Return a copy with some fields changed."""
+        return dataclasses.replace(self, **checked_arguments(Problem, changes))
+
+    @cached_property
+    def _antenna(self) -> Antenna:
+        return Antenna.of(self.array, self.element)
+
+
+def antenna_of(problem: Problem) -> Antenna:
+    """Return the problem's array with its element patterns."""
+    return problem._antenna
+
+
+def beam_of(problem: Problem) -> Floats:
+    """Return the steering direction as a unit vector."""
+    return BORESIGHT if problem.steer is None else problem.steer.vector
+
+
+def active_in(problem: Problem) -> Bools:
+    """Return which elements are driven, shape (n,)."""
+    failed = flags_from_indices("failed", problem.failed, len(problem.array))
+    return read_only(~(failed | problem.array.dead))
+
+
+def label_of(problem: Problem, index: int) -> str:
+    """Return how messages name a constraint: its number from 1, and its name or kind."""
+    constraint = problem.constraints[index]
+    return f"constraint {index + 1} ({constraint.name or constraint.kind})"
+
+
+def problem_table(problem: Problem, *, embed: bool = False) -> dict[str, Any]:
+    """Return the problem as the table that a problem file would hold."""
+    table: dict[str, Any] = to_table(without_defaults(Problem, _fields(problem)), embed=embed)
+    return table
+
+
+def _fields(problem: Problem) -> dict[str, Any]:
+    return {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem)}
+
+
+def _check_options(problem: Problem) -> None:
+    array = problem.array
+    require(
+        1e-4 <= problem.tolerance_db <= 20,
+        f"tolerance_db = {problem.tolerance_db:g} is out of range. Give 0.0001 to 20 dB.",
+    )
+    require(active_in(problem).any(), "failed leaves no live element. Keep at least one.")
+    require(
+        not array.is_line or abs(beam_of(problem)[1]) < 1e-12,
+        "steer leaves the v = 0 cut, which is a line array's pattern. Give phi = 0 or 180.",
+    )
+    if problem.profile is not None:
+        require(problem.weights == "phase_only", "profile needs weights = 'phase_only'. Add that.")
+    if isinstance(problem.profile, Sequence):
+        require(
+            len(problem.profile) == len(array) and min(problem.profile) >= 0 < max(problem.profile),
+            f"profile must give {len(array)} amplitudes, one per element and none negative.",
+        )
+    if problem.band is not None:
+        problem.band.ratios(array)
+    if problem.subarrays is not None:
+        problem.subarrays.groups(array)
+    if problem.scan is not None and array.is_line:
+        require(
+            problem.scan.elevation == (0, 0),
+            "scan: a line array scans only in azimuth. Remove elevation.",
+        )
+    require(
+        problem.thinning is None or problem.weights != "phase_only",
+        "thinning needs free amplitudes. Remove it or weights = 'phase_only'.",
+    )
+    with located("element"):
+        antenna_of(problem)
+
+
+def _check_terms(problem: Problem) -> None:
+    limits.check_limit("constraints", len(problem.constraints), limits.CONSTRAINTS, "Merge some.")
+    for index, constraint in enumerate(problem.constraints):
+        with located(label_of(problem, index)):
+            if isinstance(constraint, WeightNorm):
+                require(constraint.max_db is not None, "a cap needs max_db. Add it.")
+            if isinstance(constraint, Gain):
+                _check_region(problem, None, constraint.channel)
+            if isinstance(constraint, OddBeam):
+                require(
+                    not problem.array.is_line or constraint.beam == "difference_x",
+                    "a line array has only a difference beam along x. Use that or a planar array.",
+                )
+            for limit in constraint.limits:
+                _check_region(problem, limit.region, limit.channel)
+    odd_beams = sum(isinstance(constraint, OddBeam) for constraint in problem.constraints)
+    require(odd_beams <= 1, "constraints ask for two difference beams. Keep one.")
+    objective = problem.objective
+    with located("objective"):
+        if isinstance(objective, WeightNorm):
+            require(objective.max_db is None, "max_db makes a cap. Move it to the constraints.")
+        if isinstance(objective, Slope):
+            require(odd_beams, "slope needs a difference_beam or delta_delta_beam. Add one.")
+        if isinstance(objective, PeakSidelobe):
+            _check_region(problem, objective.region, objective.channel)
+        if isinstance(objective, Beamwidth):
+            _check_region(problem, ring(extent=objective.extent), Channel())
+        for region, _ in objective.targets if isinstance(objective, MeanSquare) else ():
+            assert isinstance(objective, MeanSquare)
+            _check_region(problem, region, objective.channel)
+            require(not region.passes_horizon, "power is taken by solid angle. Remove extent.")
+
+
+def _check_region(problem: Problem, region: Region | None, channel: Channel) -> None:
+    antenna = antenna_of(problem)
+    antenna.components(channel.polarization)
+    if region is None:
+        return
+    if region.passes_horizon:
+        require(
+            problem.array.lattice is not None and antenna.lives_in_uv and problem.band is None,
+            "extent = 'period' needs isotropic elements on a lattice, at one frequency. "
+            "Use extent = 'visible', with scan to cover re-steering.",
+        )
+    require(
+        beam_of(problem)[2] >= 0 or not any(isinstance(leaf, Ring) for leaf in region.leaves),
+        "rings lie in front of the array but steer points behind it. Use cones instead.",
+    )

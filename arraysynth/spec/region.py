@@ -1,0 +1,154 @@
+"""What a region of directions is, and how regions combine."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arraysynth.core import limits
+from arraysynth.core.arrays import Bools, Floats
+from arraysynth.core.errors import require
+from arraysynth.core.kinds import Spec, kind
+from arraysynth.geometry.directions import from_angles
+from arraysynth.geometry.lattice import Lattice
+
+EDGE_TOLERANCE = 1e-9
+"""A direction this close to an edge, in sine space or radians, is in the region."""
+
+Edge = Callable[[Floats], Floats]
+"""A smooth curve: takes t in 0..1, shape (m,), and returns directions of shape (m, 3)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What regions refer to: the steering direction, shape (3,) or (m, 3), and the lattice."""
+
+    beam: Floats
+    lattice: Lattice | None = None
+
+
+class Region(Spec):
+    """A closed set of directions. Combine regions with `|`, `&` and `-`."""
+
+    family = "region"
+
+    def depth(self, points: Floats, frame: Frame) -> Floats:
+        """Return about how far inside each (u, v, w) point is. It is negative outside."""
+        raise NotImplementedError
+
+    def edges(self, frame: Frame) -> list[Edge]:
+        """Return curves that, with the horizon, cover the boundary. They may run outside."""
+        raise NotImplementedError
+
+    def contains(self, points: Floats, frame: Frame) -> Bools:
+        """Return whether each point, shape (m, 3), is in the region or on its edge."""
+        return self.depth(points, frame) >= -EDGE_TOLERANCE
+
+    @property
+    def leaves(self) -> tuple["Region", ...]:
+        """The simple regions that this one is made of."""
+        return (self,)
+
+    @property
+    def parts(self) -> tuple["Region", ...]:
+        """Regions whose union is this one, so that each can be sampled at its own scale."""
+        return (self,)
+
+    @property
+    def passes_horizon(self) -> bool:
+        """Whether the region may hold (u, v) points outside the visible disc."""
+        return False
+
+    @property
+    def nesting(self) -> int:
+        """How many set operations deep the region is."""
+        return 0
+
+    def __or__(self, other: "Region") -> "Region":
+        return union([*self.parts, *other.parts])
+
+    def __and__(self, other: "Region") -> "Region":
+        return intersection([*_operands(self, Intersection), other])
+
+    def __sub__(self, other: "Region") -> "Region":
+        return difference([*_operands(self, Difference), other])
+
+
+def horizon(t: Floats) -> Floats:
+    """The edge between the front and the back of the array."""
+    return from_angles(90.0, 360 * t)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Combination(Region):
+    regions: tuple[Region, ...]
+
+    def __post_init__(self) -> None:
+        require(self.regions, "regions is empty. List at least one region.")
+        limits.check_limit(
+            "levels of nesting", self.nesting, limits.NESTING, "Flatten the regions."
+        )
+        limits.check_limit("regions", len(self.leaves), limits.REGION_EDGES, "Use fewer.")
+
+    def edges(self, frame: Frame) -> list[Edge]:
+        return [edge for region in self.regions for edge in region.edges(frame)]
+
+    @functools.cached_property
+    def leaves(self) -> tuple[Region, ...]:
+        return tuple(leaf for region in self.regions for leaf in region.leaves)
+
+    @property
+    def passes_horizon(self) -> bool:
+        return any(leaf.passes_horizon for leaf in self.leaves)
+
+    @functools.cached_property
+    def nesting(self) -> int:
+        return 1 + max(region.nesting for region in self.regions)
+
+
+class Union(_Combination):
+    def depth(self, points: Floats, frame: Frame) -> Floats:
+        return functools.reduce(np.maximum, (item.depth(points, frame) for item in self.regions))
+
+    @property
+    def parts(self) -> tuple[Region, ...]:
+        return tuple(part for region in self.regions for part in region.parts)
+
+
+class Intersection(_Combination):
+    def depth(self, points: Floats, frame: Frame) -> Floats:
+        return functools.reduce(np.minimum, (item.depth(points, frame) for item in self.regions))
+
+
+class Difference(_Combination):
+    def depth(self, points: Floats, frame: Frame) -> Floats:
+        depth = self.regions[0].depth(points, frame)
+        for region in self.regions[1:]:
+            removed = region.depth(points, frame)
+            # An edge that both share would otherwise survive as a sliver.
+            shared = np.maximum(np.abs(depth), np.abs(removed)) <= EDGE_TOLERANCE
+            depth = np.where(shared, -2 * EDGE_TOLERANCE, np.minimum(depth, -removed))
+        return depth
+
+
+def _operands(region: Region, operation: type[_Combination]) -> tuple[Region, ...]:
+    return region.regions if isinstance(region, operation) else (region,)
+
+
+@kind(Region)
+def union(regions: Sequence[Region]) -> Region:
+    """The directions in any of the regions."""
+    return Union(tuple(regions))
+
+
+@kind(Region)
+def intersection(regions: Sequence[Region]) -> Region:
+    """The directions in all of the regions."""
+    return Intersection(tuple(regions))
+
+
+@kind(Region)
+def difference(regions: Sequence[Region]) -> Region:
+    """The first region less the others. The edges that this cuts stay in the result."""
+    return Difference(tuple(regions))
