@@ -20,6 +20,7 @@ Where = int | ArrayLike | Array
 
 # A weight this small beside a formula's own scale is rounding, not excitation.
 _NOTHING = 1e-13
+_FARTHEST = 1e9
 
 
 class Taper(Spec):
@@ -61,8 +62,9 @@ class Taper(Spec):
         """Return the pattern of the continuous aperture, signed and with a peak of 1.
 
         `u` and `v` broadcast together and are in standard beamwidths: the direction sine times
-        the aperture's full length or diameter in wavelengths. The constant factor j of a
-        difference pattern is left out. A taper with no continuous form raises `InputError`.
+        the aperture's full length or diameter in wavelengths. A line source ignores `v`. The
+        constant factor of a difference (j) or delta-delta pattern (−1) is left out. A taper with
+        no continuous form raises `InputError`.
         """
         return self._pattern(*_pair("u", u, "v", v))
 
@@ -102,6 +104,11 @@ def as_array(where: Where) -> Array:
 
 def _pair(first: str, one: ArrayLike, second: str, other: ArrayLike) -> tuple[Floats, Floats]:
     one, other = finite_array(first, one), finite_array(second, other)
+    for name, values in ((first, one), (second, other)):
+        require(
+            (np.abs(values) <= _FARTHEST).all(),
+            f"{name} holds a value past ±{_FARTHEST:g}. Check its units.",
+        )
     try:
         one, other = np.broadcast_arrays(one, other)
     except ValueError:
@@ -117,8 +124,17 @@ class Uniform(Taper):
     def _weights(self, array: Array) -> Numbers:
         return np.ones(len(array))
 
+    def _pattern(self, u: Floats, v: Floats) -> Floats:
+        return np.sinc(u)
+
+    def _illumination(self, x: Floats, y: Floats) -> Floats:
+        return np.where(np.abs(x) <= 1, 1.0, 0.0)
+
 
 @kind(Taper)
 def uniform() -> Taper:
-    """Equal weights on any array: the greatest efficiency, with sidelobes of −13 to −18 dB."""
+    """Equal weights on any array: the greatest efficiency, with sidelobes of −13 to −18 dB.
+
+    Its `pattern` and `illumination` are those of a line source.
+    """
     return Uniform()

@@ -1,0 +1,93 @@
+"""Tapers that are defined along a line, and their products on a plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arraysynth.core.arrays import Floats, Numbers
+from arraysynth.core.errors import require
+from arraysynth.core.kinds import kind
+from arraysynth.geometry.array import Array
+from arraysynth.tapers.apertures import Axis, axes_of
+from arraysynth.tapers.base import Beam, Taper, Uniform
+
+
+class LineTaper(Taper):
+    """A taper along x. On a plane it is multiplied by a sum taper along y."""
+
+    def _along(self, axis: Axis) -> Floats:
+        """Return a weight for each of two or more places."""
+        raise NotImplementedError
+
+    def _matching_sum(self) -> "LineTaper":
+        """Return the taper that holds the same sidelobe level along y."""
+        return self
+
+    @property
+    def _needs_grid(self) -> bool:
+        return False
+
+    def _weights(self, array: Array) -> Numbers:
+        return _product(array, self, Uniform() if array.is_line else self._matching_sum())
+
+
+def _product(array: Array, along_x: LineTaper | Uniform, along_y: LineTaper | Uniform) -> Floats:
+    x, y = axes_of(array)
+    is_block = array.is_planar and len(x.places) * len(y.places) == len(array)
+    weights = np.ones(len(array))
+    for taper, axis in ((along_x, x), (along_y, y)):
+        if isinstance(taper, Uniform):
+            continue
+        if len(axis.places) == 1:
+            require(
+                taper.beam == "sum",
+                f"every element has the same {axis.name}, so no difference can run along it. "
+                f"Use an array with two or more elements along {axis.name}.",
+            )
+            continue
+        require(
+            not taper._needs_grid or (is_block and axis.is_even),
+            "the array is not an equally spaced line or a full rectangular grid, which "
+            f"{taper.kind} needs. Use taylor, bayliss or a circular taper, which suit any layout.",
+        )
+        weights *= taper._along(axis)[axis.index]
+    return weights
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Separable(Taper):
+    x: LineTaper | Uniform
+    y: LineTaper | Uniform
+
+    @property
+    def beam(self) -> Beam:
+        if self.y.beam == "sum":
+            return self.x.beam
+        return "difference_y" if self.x.beam == "sum" else "delta_delta"
+
+    def _weights(self, array: Array) -> Numbers:
+        return _product(array, self.x, self.y)
+
+    def _pattern(self, u: Floats, v: Floats) -> Floats:
+        return self.x.pattern(u) * self.y.pattern(v)
+
+    def _illumination(self, x: Floats, y: Floats) -> Floats:
+        return self.x.illumination(x) * self.y.illumination(y)
+
+
+@kind(Taper)
+def separable(x: Taper, y: Taper) -> Taper:
+    """The product of one line taper along x and another along y, for a rectangular aperture.
+
+    Each is `uniform`, `taylor`, `bayliss`, `chebyshev`, `zolotarev`, `taylor_discrete` or
+    `bayliss_discrete`. A difference taper as `y` gives a difference along y, and two of them
+    give a delta-delta beam.
+    """
+    for name, taper in (("x", x), ("y", y)):
+        require(
+            isinstance(taper, LineTaper | Uniform),
+            f"{name} = {taper!r} is not a line taper. Give one such as taylor, bayliss or uniform.",
+        )
+    assert isinstance(x, LineTaper | Uniform)
+    assert isinstance(y, LineTaper | Uniform)
+    return Separable(x, y)

@@ -1,0 +1,49 @@
+"""One-dimensional searches and the reading of a sidelobe level, shared by the taper families."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from arraysynth.core.arrays import Floats
+from arraysynth.core.errors import require
+
+LEVELS_DB = (1.0, 160.0)
+"""Past the deeper end, the zeros of a small array crowd closer than floating point can tell."""
+LEVEL_SLACK_DB = 0.1
+"""A taper whose sidelobes are this little above the level counts as reaching it."""
+
+
+def sidelobe_ratio(sidelobe_db: float, name: str = "sidelobe_db") -> float:
+    """Return the main beam's field over the sidelobes', from a level of either sign."""
+    low, high = LEVELS_DB
+    require(
+        low <= abs(sidelobe_db) <= high,
+        f"{name} = {sidelobe_db:g} is out of range. Give {low:g} to {high:g} dB, of either sign.",
+    )
+    return float(10 ** (abs(sidelobe_db) / 20))
+
+
+def level_range(sidelobe_db: float) -> tuple[float, float]:
+    """Return the levels that a fit to a mask may try: of the given one's sign, and holding it."""
+    low, high = min(15.0, abs(sidelobe_db)), max(80.0, abs(sidelobe_db))
+    return (low, high) if sidelobe_db > 0 else (-high, -low)
+
+
+def greatest(function: Callable[[Floats], Floats], low: float, high: float, samples: int) -> float:
+    """Return the greatest |function| on an interval whose lobes the samples resolve."""
+    points = np.linspace(low, high, samples)
+    for _ in range(4):
+        values = np.abs(function(points))
+        best = int(np.argmax(values))
+        points = np.linspace(points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)], 33)
+    return float(values[best])
+
+
+def roots_between(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Return the root in each of many brackets, by bisection to full precision."""
+    sign_at_high = np.sign(function(high))
+    for _ in range(56):
+        middle = (low + high) / 2
+        past = np.sign(function(middle)) == sign_at_high
+        low, high = np.where(past, low, middle), np.where(past, middle, high)
+    return (low + high) / 2
