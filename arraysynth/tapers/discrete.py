@@ -48,10 +48,7 @@ class _Discrete(LineTaper):
         return True
 
     def _matching_sum(self) -> LineTaper:
-        matching = dataclasses.replace(self, _difference=False)
-        # Messages about the other axis name the taper that the user asked for.
-        object.__setattr__(matching, "_recipe", self._recipe)
-        return matching
+        return dataclasses.replace(self, _difference=False)
 
     def _equiripple(self, axis: Axis, spacing: float) -> tuple[Polynomial, Floats]:
         count = len(axis.places)

@@ -47,8 +47,8 @@ def _product(array: Array, along_x: LineTaper | Uniform, along_y: LineTaper | Un
             continue
         require(
             not taper._needs_grid or (is_block and axis.is_even),
-            "the array is not an equally spaced line or a full rectangular grid, which "
-            f"{taper.kind} needs. Use taylor, bayliss or a circular taper, which suit any layout.",
+            "the array is not an equally spaced line or a full rectangular grid, as a discrete "
+            "taper needs. Use taylor, bayliss or a circular taper, which suit any layout.",
         )
         weights *= taper._along(axis)[axis.index]
     return weights
