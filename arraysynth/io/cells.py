@@ -1,0 +1,125 @@
+"""Numbers as people write them: with a decimal comma, grouped digits or a unit."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from arraysynth.core.errors import InputError
+
+Decimal = Literal[".", ","]
+
+LARGEST = 1e30
+"""No real quantity is larger, and squares of smaller ones cannot overflow."""
+
+_SPELLINGS = {
+    "wavelengths": "wavelength wl lambda λ",
+    "m": "meter meters metre metres",
+    "cm": "",
+    "mm": "",
+    "in": "inch inches",
+    "ft": "feet",
+    "deg": "deg. degree degrees °",
+    "rad": "radian radians",
+    "db": "dbi dbic dbv",
+    "linear": "lin",
+    "v": "v/m",
+    "mv": "",
+    "w": "",
+    "mw": "",
+    "hz": "",
+    "khz": "",
+    "mhz": "",
+    "ghz": "",
+}
+UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
+"""The unit that each spelling, in lower case, stands for."""
+
+_QUANTITY = re.compile(
+    r"([+-]?(?:\d[\d.,']{0,400}(?<![,'])|[.,]\d{1,400}))(?:[ed]([+-]?\d{1,4}))? ?([^\d\s]{1,12})?",
+    re.ASCII | re.IGNORECASE,
+)
+_PLAIN = {mark: re.compile(rf"[+-]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)", re.ASCII) for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?:[{mark}]\d*)?", re.ASCII)
+    for mark, group in (".,", ",.")
+}
+_FRACTION = re.compile(r"[.,](\d*)((?:[ed][+-]?\d*)?)$", re.IGNORECASE)
+
+
+def quantity(cell: str, decimal: Decimal) -> tuple[float, str | None] | None:
+    """Return a cell's value and the unit written after it, or None if it is not a number."""
+    match = _QUANTITY.fullmatch(cell)
+    if match is None:
+        return None
+    digits, exponent, unit = match.groups()
+    if unit is not None and unit.lower() not in UNITS:
+        return None
+    if not _PLAIN[decimal].fullmatch(digits):
+        if not _GROUPED[decimal].fullmatch(digits):
+            return None
+        digits = re.sub(rf"[^-\d{decimal}]", "", digits)
+    return float(f"{digits.replace(',', '.')}e{exponent or 0}"), unit and UNITS[unit.lower()]
+
+
+def complex_number(cell: str, decimal: Decimal) -> complex | None:
+    """Return a value written as Python, MATLAB or a spreadsheet writes it, such as 1+2i."""
+    packed = cell.strip("()").lower().replace(" ", "").replace(decimal, ".").replace("+-", "-")
+    if not re.fullmatch(r"[-+.\de]{1,800}[ij]", packed):
+        return None
+    try:
+        return complex(packed[:-1] + "j")
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell holds a number, real or complex, with either decimal mark."""
+    marks: tuple[Decimal, ...] = (".", ",")
+    return any(quantity(cell, mark) or complex_number(cell, mark) is not None for mark in marks)
+
+
+def decimal_mark(cells: Iterable[str]) -> Decimal:
+    """Return the decimal mark that the cells use, or say that they leave it open."""
+    proof: dict[Decimal, str] = {}
+    grouped = None
+    for cell in cells:
+        if ("," not in cell and "." in proof) or not ("," in cell or "." in cell):
+            continue
+        point, comma = (
+            quantity(cell, mark) is not None or complex_number(cell, mark) is not None
+            for mark in (".", ",")
+        )
+        if point and comma and "," in cell and quantity(cell, ".") is None:
+            point = False
+        if point and comma and "," in cell:
+            grouped = cell
+        elif point or comma:
+            proof.setdefault("." if point else ",", cell)
+    remedy = "Set decimal = '.' or ','."
+    if len(proof) == 2:
+        raise InputError(f"{proof['.']!r} and {proof[',']!r} use different decimal marks. {remedy}")
+    if grouped is not None and "," not in proof:
+        raise InputError(f"the comma in {grouped!r} may mark decimals or thousands. {remedy}")
+    return next(iter(proof), ".")
+
+
+def check_ending(column: Sequence[str]) -> None:
+    """Refuse a last number that is shorter than the fixed format of those above it.
+
+    This is the only sign of a file cut inside its last number. It is for files that lack a
+    final line end.
+    """
+    *above, last = (_FRACTION.search(cell[-60:]) for cell in column[-200:])
+    formats = [match for match in above if match is not None]
+    if len(formats) < max(len(above), 4) or len({len(match[1]) for match in formats}) > 1:
+        return
+    if last is None or len(last[0]) < min(len(match[0]) for match in formats):
+        raise InputError(
+            f"the file ends in {shown(column[-1])}, which is shorter than the numbers above it, so "
+            "it seems cut short. Copy it again or, if it is whole, end the last line."
+        )
+
+
+def shown(text: str) -> str:
+    """Return a piece of a file, quoted and short enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,87 @@
+"""CST's ASCII far-field export: two angles, a total, two components with phases, an axial ratio."""
+
+import re
+
+import numpy as np
+
+from arraysynth.core.arrays import Complexes, Floats
+from arraysynth.core.errors import InputError, require
+from arraysynth.elements.sphere import cartesian
+from arraysynth.io.cells import shown
+from arraysynth.io.patterns.samples import (
+    Samples,
+    from_circular,
+    from_ludwig,
+    gridded,
+    lines_of,
+    rows_of,
+)
+from arraysynth.io.quantities import polar
+
+SIGN = r"abs\([^)\n]{1,12}\).{0,80}phase\(.{0,200}ax\.ratio"
+
+_LABEL = re.compile(r"([a-z.]{1,20}) *(?:\(([^)]{0,20})\))? *\[([^\]]{0,20})\]")
+_POWERS = ("dir.", "gain", "grlz", "p")
+
+
+def read(text: str) -> list[Samples]:
+    """Return the file's one pattern."""
+    lines = lines_of(text)
+    start = next((i for i, line in enumerate(lines[:50]) if "abs(" in line.text.lower()), None)
+    labels = [] if start is None else _LABEL.findall(lines[start].text[:2000].lower())
+    if start is None or len(labels) != 8:
+        raise InputError("the header of eight CST labels is missing. Export the file again.")
+    require(
+        [label[0] for label in labels[:2]] == ["theta", "phi"],
+        "the angles are not Theta and Phi. Export in spherical or Ludwig 3 coordinates.",
+    )
+    rows = rows_of([line for line in lines[start + 1 :] if line.text.strip('-,; \t"')], 8)
+    theta, phi = rows[:, 0], rows[:, 1]
+    sizes = _amplitudes(rows[:, [3, 5]], labels[2][1].strip(), labels[3][2].strip())
+    first, second = polar(sizes, rows[:, [4, 6]]).T
+    components = labels[3][1].strip(), labels[5][1].strip()
+    if components == ("theta", "phi"):
+        values = np.column_stack([first, second])
+    elif components in (("horiz", "verti"), ("verti", "horiz")):
+        values = from_ludwig(
+            phi, *((first, second) if components[0] == "horiz" else (second, first))
+        )
+    elif components == ("left", "right"):
+        values = _from_hands(theta, phi, second, first)
+    else:
+        raise InputError(
+            f"the components are {shown(' and '.join(components))}. "
+            "Export Theta and Phi, Horizontal and Vertical, or Left and Right."
+        )
+    return [gridded(theta, phi, values)]
+
+
+def _amplitudes(levels: Floats, quantity: str, unit: str) -> Floats:
+    if unit.startswith("db"):
+        require(levels.max() <= 600, f"a level is {levels.max():g} dB. Export the file again.")
+        return 10 ** (levels / 20)
+    require(
+        quantity in (*_POWERS, "v", "e"),
+        f"the quantity {shown(quantity)} is unknown. Export the E-field, directivity or gain.",
+    )
+    require(levels.min() >= 0, "a linear magnitude is negative. Export the file again.")
+    return np.sqrt(levels) if quantity in _POWERS else levels
+
+
+def _from_hands(theta: Floats, phi: Floats, right: Complexes, left: Complexes) -> Complexes:
+    """Return Eθ and Eφ from circular components.
+
+    CST builds these on θ̂ and φ̂ or on Ludwig 3, and the header does not say which. Only the right
+    reading gives one field at θ = 0.
+    """
+    linear = from_circular(right, left)
+    readings = [np.column_stack(linear), from_ludwig(phi, *linear)]
+    pole = theta == 0
+    fields = [cartesian(theta[pole], phi[pole], *reading[pole].T) for reading in readings]
+    spreads = [float(np.linalg.norm(field - field[:1])) for field in fields]
+    require(
+        10 * min(spreads) < max(spreads),
+        "the circular components may be spherical or Ludwig 3, and the field at θ = 0 does not "
+        "settle it. Export linear components.",
+    )
+    return readings[int(np.argmin(spreads))]

@@ -1,0 +1,101 @@
+"""Weights to and from files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from arraysynth.core.arrays import Complexes, weight_vector
+from arraysynth.core.errors import located, require
+from arraysynth.core.kinds import FilePath, checked_arguments
+from arraysynth.geometry.array import Array
+from arraysynth.geometry.layouts import Units
+from arraysynth.io.atomic import write_atomically
+from arraysynth.io.binary import read_arrays
+from arraysynth.io.cells import LARGEST, Decimal
+from arraysynth.io.quantities import Angles, Scale
+from arraysynth.io.text import decode, read_bytes
+from arraysynth.io.weights_in import matched, rows_from_arrays, rows_from_text
+from arraysynth.io.weights_out import WRITERS, WeightsFormat, format_of, weights_csv
+
+__all__ = ["load_weights", "save_weights", "weights_csv"]
+
+
+def save_weights(
+    path: FilePath,
+    array: Array,
+    weights: ArrayLike,
+    *,
+    format: WeightsFormat | None = None,
+    names: Sequence[str] | None = None,
+) -> None:
+    """Write one weight per element at full precision. A failure leaves an earlier file whole.
+
+    Args:
+        path: The file. Its suffix chooses among "csv", "npy", "npz" and "mat".
+        array: The elements. Their positions are written in wavelengths, or in mm for HFSS.
+        weights: Complex, shape (n,).
+        format: In place of the suffix. "hfss_modal" and "hfss_terminal" are Edit Sources files,
+            with |w|² in watts and |w| in volts. "hfss_array" is a custom-array file.
+        names: One per element, in place of the array's. Edit Sources files need them.
+    """
+    given = checked_arguments(
+        save_weights, {"path": path, "array": array, "format": format, "names": names}
+    )
+    path, array, names = given["path"], given["array"], given["names"]
+    vector = weight_vector(weights, len(array))
+    require(abs(vector).max() <= LARGEST, "weights are too large. Scale them.")
+    require(
+        names is None or len(names) == len(array),
+        f"names lists {len(names or ())} but the array has {len(array)} elements. Give one each.",
+    )
+    write_atomically(path, WRITERS[given["format"] or format_of(path)](array, vector, names))
+
+
+def load_weights(
+    path: FilePath,
+    array: Array | None = None,
+    *,
+    columns: Sequence[str] | None = None,
+    scale: Scale | None = None,
+    angles: Angles | None = None,
+    units: Units | None = None,
+    variable: str | None = None,
+    decimal: Decimal | None = None,
+    encoding: str | None = None,
+) -> Complexes:
+    """Return the complex weights, shape (n,), in a text, NumPy, MATLAB or HFSS file.
+
+    The content tells the format. The options are needed only where the file is ambiguous, and
+    the error then names the one to set.
+
+    Args:
+        path: The file.
+        array: If given, rows are matched to its elements by position, or else by name or order.
+        columns: A label for each column in place of the file's header, with "-" to skip one.
+        scale: "db", "amplitude" or "power", for magnitudes with no unit.
+        angles: "deg" or "rad", for phases with no unit.
+        units: Of positions with no unit. Wavelengths by default.
+        variable: The weights' name in a .npz or .mat file.
+        decimal: "." or ",", if the file leaves the decimal mark open.
+        encoding: Of a file that is not Unicode or Windows-1252, such as "cp1251".
+    """
+    given = checked_arguments(
+        load_weights, {"path": path, "array": array, "variable": variable, "encoding": encoding}
+    )
+    options = checked_arguments(
+        load_weights,
+        {"columns": columns, "scale": scale, "angles": angles, "units": units, "decimal": decimal},
+    )
+    path = Path(path).expanduser()
+    data = read_bytes(path)
+    with located(path):
+        arrays = read_arrays(data)
+        if arrays is None:
+            require(variable is None, "variable applies to .npz and .mat files only. Remove it.")
+            rows = rows_from_text(decode(data, encoding=encoding), **options)
+        else:
+            for key in ("columns", "scale", "angles", "decimal"):
+                require(options[key] is None, f"{key} applies to text files only. Remove it.")
+            rows = rows_from_arrays(arrays, variable, options["units"])
+        return matched(rows, given["array"])
