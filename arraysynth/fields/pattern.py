@@ -77,7 +77,7 @@ class Pattern:
     def azel(
         self, azimuth: ArrayLike, elevation: ArrayLike = 0.0, *, polarization: Polarization = "co"
     ) -> Numbers:
-        """Return the field at an azimuth and elevation in degrees: u = cos el sin az, v = sin el."""
+        """Return the field at azimuth and elevation in degrees: u = cos el sin az, v = sin el."""
         directions = from_azel(*_paired(azimuth=azimuth, elevation=elevation))
         return self.at(directions, polarization=polarization)
 

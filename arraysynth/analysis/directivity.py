@@ -1,0 +1,108 @@
+"""Exact directivity: 4π |F|² over the power radiated."""
+
+import math
+
+import numpy as np
+
+from arraysynth.analysis.lobes import find_lobes
+from arraysynth.analysis.probe import CHUNK, DIRECT_TERMS, affordable_samples, unit_weights
+from arraysynth.analysis.sphere import quadrature_size, sphere_quadrature
+from arraysynth.core import limits
+from arraysynth.core.arrays import Complexes, Floats, to_db
+from arraysynth.core.errors import require
+from arraysynth.fields.antenna import Antenna
+from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry.directions import Direction
+from arraysynth.geometry.lattice import Lattice
+
+__all__ = ["directivity_db", "directivity_toward", "sphere_quadrature"]
+
+# A superdirective array's sinc sum cancels to less than this share of Σ|w|², and loses its digits.
+_CANCELLED = 1e-7
+_PAIRS_PER_DIRECTION = 20
+
+
+def directivity_db(
+    pattern: Pattern, *, toward: Direction | None = None, half_space: bool = False
+) -> float:
+    """Return the directivity of the total field in dBi, at the main lobe's peak or `toward`.
+
+    Power is counted over the full sphere, so a planar array of isotropic elements radiates half
+    of it backward. With `half_space`, only z > 0 counts, as in front of a ground plane.
+    """
+    require(
+        isinstance(toward, Direction | None),
+        f"toward = {toward!r} is not a direction. Give arraysynth.direction(theta, phi).",
+    )
+    direction = find_lobes(pattern).peaks[0] if toward is None else toward.vector
+    return directivity_toward(pattern, direction, half_space)
+
+
+def directivity_toward(pattern: Pattern, direction: Floats, half_space: bool) -> float:
+    """Return the directivity in dBi at a unit vector."""
+    weights, _ = unit_weights(pattern)
+    require(
+        not half_space or direction[2] > -1e-9,
+        "the direction is behind the array, outside the half space. Use half_space = False.",
+    )
+    power = _radiated_power(pattern.antenna, weights, half_space)
+    require(power > 0, "the array radiates no power there. Check the element pattern.")
+    height = pattern.antenna.magnitude(weights, direction[None])[0]
+    return float(to_db(height * math.sqrt(4 * math.pi / power)))
+
+
+def _radiated_power(antenna: Antenna, weights: Complexes, half_space: bool) -> float:
+    array = antenna.array
+    size, budget = quadrature_size(antenna, half_space), affordable_samples(antenna)
+    if antenna.is_isotropic and (array.is_planar or not half_space):
+        pairs = len(array) ** 2
+        mean = 0.0
+        if array.lattice is not None and _lags(array.lattice) <= budget:
+            mean = _lattice_mean_power(array.lattice, weights)
+        elif pairs <= (_PAIRS_PER_DIRECTION * size if size <= budget else DIRECT_TERMS):
+            mean = _pairwise_mean_power(array.positions, weights)
+        if mean > _CANCELLED * np.vdot(weights, weights).real:
+            return mean * math.pi * (2 if half_space else 4)
+    limits.check_limit("directions for the radiated power", size, budget, "Use a smaller array.")
+    directions, areas = sphere_quadrature(antenna, half_space)
+    power = 0.0
+    for start in range(0, len(areas), CHUNK):
+        part = slice(start, start + CHUNK)
+        require(
+            antenna.covers(directions[part]).all(),
+            "the element pattern leaves out some directions, so the radiated power is unknown. "
+            "Extend it to the whole sphere, or to the horizon and use half_space = True.",
+        )
+        power += float(areas[part] @ antenna.magnitude(weights, directions[part]) ** 2)
+    return power
+
+
+def _lags(lattice: Lattice) -> float:
+    return float(np.prod(2.0 * np.ptp(lattice.indices, axis=0) + 2))
+
+
+def _lattice_mean_power(lattice: Lattice, weights: Complexes) -> float:
+    """Return Σ wₘ w̄ₙ sinc(2 |pₘ − pₙ|), gathering the pairs at each lag by FFT."""
+    from scipy import fft
+
+    indices = lattice.indices - lattice.indices.min(axis=0)
+    shape = [fft.next_fast_len(2 * int(last) + 1) for last in indices.max(axis=0)]
+    block = np.zeros(shape, dtype=complex)
+    block[tuple(indices.T)] = weights
+    correlation = fft.ifftn(np.abs(fft.fftn(block)) ** 2).real
+    lags = np.meshgrid(*(np.rint(fft.fftfreq(size) * size) for size in shape), indexing="ij")
+    distances = np.linalg.norm(np.stack(lags, axis=-1) @ lattice.basis, axis=-1)
+    return float((correlation * np.sinc(2 * distances)).sum())
+
+
+def _pairwise_mean_power(positions: Floats, weights: Complexes) -> float:
+    from scipy.spatial.distance import cdist
+
+    parts = np.column_stack([weights.real, weights.imag])
+    rows = max(CHUNK // len(weights), 1)
+    total = 0.0
+    for start in range(0, len(weights), rows):
+        block = slice(start, start + rows)
+        coupling = np.sinc(2 * cdist(positions[block], positions))
+        total += float((parts[block] * (coupling @ parts)).sum())
+    return total

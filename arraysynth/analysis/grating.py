@@ -1,0 +1,50 @@
+"""Where a lattice repeats its beam in visible space."""
+
+import numpy as np
+
+from arraysynth.analysis.two_way import require_pattern
+from arraysynth.core import limits
+from arraysynth.core.arrays import Floats
+from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry.array import Array
+from arraysynth.geometry.directions import from_uv
+from arraysynth.geometry.lattice import shortest_basis
+
+_MOST_REPEATS = 1_000_000
+_ON_HORIZON = 1e-9
+
+
+def grating_lobes(pattern: Pattern) -> Floats:
+    """Return the visible repeats of the steering direction, as unit vectors of shape (k, 3).
+
+    They lie in front of the array, and the one nearest boresight comes first. A line array's are
+    in its v = 0 cut. An array that is not on a lattice has none: its high lobes are sidelobes.
+    """
+    require_pattern("pattern", pattern)
+    return repeats(pattern.antenna.array, pattern.beam)
+
+
+def repeats(array: Array, beam: Floats) -> Floats:
+    """Return the visible repeats of the unit vector `beam`, shape (k, 3)."""
+    if array.lattice is None or len(array) == 1:
+        return np.zeros((0, 3))
+    steps = array.lattice.indices - array.lattice.indices[0]
+    if np.linalg.matrix_rank(steps) == 2:
+        basis = shortest_basis(array.lattice.basis)
+    else:
+        # A single row of a plane lattice repeats only along itself.
+        longest = steps[np.abs(steps).sum(axis=1).argmax()]
+        basis = longest[None] @ array.lattice.basis * np.gcd.reduce(steps.ravel())
+        basis /= np.gcd.reduce(longest)
+    reciprocal = np.linalg.pinv(basis).T
+    phases = basis @ beam[:2]
+    reach = np.linalg.norm(basis, axis=1) * (1 + _ON_HORIZON)
+    limits.check_limit(
+        "grating lobes", np.prod(2 * reach + 1), _MOST_REPEATS, "Use a closer spacing."
+    )
+    ranges = map(np.arange, np.ceil(-reach - phases), np.floor(reach - phases) + 1)
+    orders = np.stack(np.meshgrid(*ranges), axis=-1).reshape(-1, len(basis))
+    sines = (orders[orders.any(axis=1)] + phases) @ reciprocal
+    radius = np.linalg.norm(sines, axis=1)
+    nearest_first = np.argsort(radius.round(9), kind="stable")
+    return from_uv(*sines[nearest_first[: np.count_nonzero(radius <= 1 + _ON_HORIZON)]].T)

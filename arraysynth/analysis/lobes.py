@@ -1,0 +1,219 @@
+"""The main lobe of any pattern, its widths, and the sidelobes that are left."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from arraysynth.analysis.basins import DEEPEST_RIPPLE, Basins
+from arraysynth.analysis.charts import chart_for
+from arraysynth.analysis.probe import Probe, azel_tangents
+from arraysynth.analysis.two_way import TwoWay
+from arraysynth.analysis.widths import widths
+from arraysynth.core.arrays import Bools, Floats, Ints, read_only, to_db
+from arraysynth.core.errors import require, suggestion
+from arraysynth.fields.pattern import Pattern
+
+Beam = Literal["sum", "difference_x", "difference_y", "delta_delta", "shaped"]
+
+LOBE_COUNTS: dict[Beam, int] = {"difference_x": 2, "difference_y": 2, "delta_delta": 4}
+# Sampling a ridge makes dips of up to 1 dB, so a shallower one does not end a lobe.
+_SHOULDER = 0.89
+_HALF_POWER = math.sqrt(0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Lobes:
+    """What `find_lobes` measured. A figure that the pattern does not have is None.
+
+    Attributes:
+        beam: The kind of beam, as given or detected.
+        peaks: Unit vectors, shape (k, 3), of the main lobe's 1, 2 or 4 peaks, highest first.
+        peak_db: 20 log |F| at the highest of them.
+        peak_sidelobe_db: The highest |F| outside the main lobe, relative to `peak_db`. Grating
+            lobes count.
+        sidelobe: The unit vector at which that is reached.
+        integrated_sidelobe_db: The power outside the main lobe over the power inside it.
+        half_power_width_az_deg: The width along the great circle that runs through the beam in
+            the direction of azimuth. A difference beam's is that of its highest lobe.
+        half_power_width_el_deg: The same in the direction of elevation.
+        null_width_az_deg: The width between the minima that bound the lobe.
+        null_width_el_deg: The same in the direction of elevation.
+    """
+
+    beam: Beam
+    peaks: Floats
+    peak_db: float
+    peak_sidelobe_db: float | None
+    sidelobe: Floats | None
+    integrated_sidelobe_db: float | None
+    half_power_width_az_deg: float | None
+    half_power_width_el_deg: float | None
+    null_width_az_deg: float | None
+    null_width_el_deg: float | None
+
+
+def find_lobes(pattern: Pattern | TwoWay, *, beam: Beam | None = None) -> Lobes:
+    """Find the main lobe of the total field, and measure it and the sidelobes.
+
+    `beam` is "sum", "difference_x", "difference_y", "delta_delta" or "shaped", or None to detect
+    it. A difference beam is detected only if its null lies in the pattern's steering direction.
+    In a shaped beam, ripples under 6 dB deep belong to the main lobe.
+
+    A line array is searched in its v = 0 cut, a planar one over the half space of its beam, and
+    any other over the sphere. An array too wide to search whole has no sidelobe figures.
+    """
+    check_beam(beam)
+    return measure_lobes(Probe(pattern), beam)
+
+
+def check_beam(beam: object) -> None:
+    """Refuse an unknown kind of beam."""
+    kinds = get_args(Beam)
+    require(beam in (*kinds, None), f"beam = {beam!r} is unknown. {suggestion(beam, kinds)}")
+
+
+def measure_lobes(probe: Probe, beam: Beam | None, *, at_beam: bool = False) -> Lobes:
+    """Do the work of `find_lobes`. With `at_beam`, the main lobe is there however low it is."""
+    basins = Basins(chart_for(probe))
+    aim = _aim(probe)
+    aim_height = float(np.nan_to_num(probe.height(aim[None])[0]))
+    groups = _strong_lobes(basins, aim, at_beam, LOBE_COUNTS.get(beam or "delta_delta", 1))
+    beam = beam or _detect(basins, groups, aim, aim_height)
+    if beam == "shaped":
+        groups = [basins.grown(_highest(basins, groups[0]), DEEPEST_RIPPLE)]
+    groups = groups[: LOBE_COUNTS.get(beam, 1)]
+    peaks, heights = _peaks(basins, groups)
+    main: Bools = np.logical_or.reduce(groups)
+    holds_aim = bool(basins.cells_of(main).flat[basins.chart.cells(aim[None])[0]])
+    # On a ridge or a flat top, the steering direction is as high as any and the one to name.
+    if holds_aim and aim_height >= heights[0] * (1 - 1e-11):
+        peaks[0] = aim
+    peak = float(heights[0])
+    sidelobe, sidelobe_height = _peak_sidelobe(basins, main) if basins.chart.is_whole else (None, 0)
+    main_cells = basins.cells_of(main)
+
+    def inside(directions: Floats) -> Bools:
+        return main_cells.ravel()[basins.chart.cells(directions)]
+
+    shaped = beam == "shaped"
+    centre = aim if shaped and holds_aim and aim_height > peak / 4 else peaks[0]
+    along_az, along_el = azel_tangents(centre)
+    extent = inside if shaped else None
+    az = widths(probe, centre, along_az, peak, extent)
+    el = (None, None) if probe.is_line else widths(probe, centre, along_el, peak, extent)
+    return Lobes(
+        beam=beam,
+        peaks=read_only(peaks),
+        peak_db=20 * math.log10(peak) + probe.scale_db,
+        peak_sidelobe_db=None if sidelobe is None else float(to_db(sidelobe_height / peak)),
+        sidelobe=None if sidelobe is None else read_only(sidelobe),
+        integrated_sidelobe_db=None if sidelobe is None else _integrated_db(basins, main_cells),
+        half_power_width_az_deg=az[0],
+        half_power_width_el_deg=el[0],
+        null_width_az_deg=az[1],
+        null_width_el_deg=el[1],
+    )
+
+
+def _aim(probe: Probe) -> Floats:
+    """Return the steering direction or, for a line array, where its cone meets the v = 0 cut."""
+    u, _, w = probe.beam
+    in_cut = np.array([u, 0, math.copysign(math.sqrt(max(1 - u * u, 0)), w)])
+    return in_cut if probe.is_line else probe.beam
+
+
+def _highest(basins: Basins, group: Bools) -> int:
+    return int(np.argmax(basins.levels * group))
+
+
+def _strong_lobes(basins: Basins, aim: Floats, at_beam: bool, count: int) -> list[Bools]:
+    """Return up to `count` neighbouring high lobes, each as a flag per basin."""
+    chart = basins.chart
+    places = chart.directions(chart.centres(basins.summits))
+    distance = np.linalg.norm(places - aim, axis=1)
+    # The element pattern can lift a grating lobe above the beam, so the array factor counts too.
+    factor = basins.levels / np.maximum(chart.probe.envelope(places), 1e-300)
+    strength = np.maximum(basins.levels, factor / factor[basins.levels.argmax()])
+    strength[basins.levels < 0.03] = 0
+    near = basins.around(aim, 0)
+    if at_beam and len(near):
+        first = int(near[basins.levels[near].argmax()])
+    else:
+        # A strong lobe at the steering direction is the beam. Failing that, only the highest are.
+        rivals = near[strength[near] >= _HALF_POWER]
+        rivals = rivals if len(rivals) else np.flatnonzero(strength >= _SHOULDER)
+        first = int(rivals[distance[rivals].argmin()])
+    groups = [basins.grown(first, _SHOULDER)]
+    remoteness = distance + np.linalg.norm(places - places[first], axis=1)
+    free = (strength >= 0.5) & ~groups[0]
+    while len(groups) < count and free.any():
+        groups.append(basins.grown(int(np.where(free, remoteness, np.inf).argmin()), _SHOULDER))
+        free &= ~groups[-1]
+    return groups
+
+
+def _detect(basins: Basins, groups: list[Bools], aim: Floats, aim_height: float) -> Beam:
+    chart = basins.chart
+    summits = np.array([_highest(basins, group) for group in groups])
+    places = chart.directions(chart.centres(basins.summits[summits]))
+    level = basins.levels[summits[0]]
+    if aim_height < 0.2 * level * basins.top:
+        near = basins.around(aim, 1 / 3)
+        touching = [bool(group[near].any()) for group in groups]
+        if touching == [True] * 4:
+            return "delta_delta"
+        if touching[:2] == [True] * 2:
+            tangents = azel_tangents(aim)
+            along_az, along_el = np.abs(tangents @ (places[1] - places[0]))
+            return "difference_x" if chart.rank == 1 or along_az >= along_el else "difference_y"
+    # A sum beam's elements add in phase at its peak. A shaped beam's do not, and its top ripples.
+    rippled = basins.grown(summits[0], DEEPEST_RIPPLE) & (basins.levels > level / 2)
+    crests = chart.centres(basins.summits[rippled]) / chart.step
+    in_phase = level * basins.top > 0.8 * chart.probe.coherent_height(places[0])
+    return "shaped" if np.ptp(crests, axis=0).max() > 2 and not in_phase else "sum"
+
+
+def _contenders(basins: Basins, among: Bools) -> Ints:
+    """Return the basins that polishing could make the highest, as many as can be afforded."""
+    levels = basins.levels * among
+    chosen = np.flatnonzero(levels >= _HALF_POWER * levels.max())
+    most = max(basins.height.size // 100, 50)
+    return chosen[np.argsort(-levels[chosen], kind="stable")[:most]]
+
+
+def _peaks(basins: Basins, groups: list[Bools]) -> tuple[Floats, Floats]:
+    """Return the highest point of each lobe, highest first."""
+    tops = []
+    for group in groups:
+        places, heights = basins.chart.polish(basins.summits[_contenders(basins, group)], 1e-13)
+        tops.append(np.r_[places[np.nanargmax(heights)], np.nanmax(heights)])
+    table = np.array(tops)
+    # Lobes that are equal by symmetry are ordered by place, not by rounding.
+    levels = (table[:, 3] / table[:, 3].max()).round(7)
+    table = table[np.lexsort((-table[:, 1].round(6), -table[:, 0].round(6), -levels))]
+    return table[:, :3], table[:, 3]
+
+
+def _peak_sidelobe(basins: Basins, main: Bools) -> tuple[Floats | None, float]:
+    """Return the highest sidelobe. Basins that prove to be slopes of the main lobe join `main`."""
+    while not main.all():
+        main_cells = basins.cells_of(main)
+        # The samples understate a narrow first sidelobe, so all that touch the main lobe are tried.
+        beside = basins.label[basins.widened(main_cells) & ~main_cells]
+        chosen = np.union1d(_contenders(basins, ~main), beside[beside >= 0])
+        places, heights = basins.chart.polish(basins.summits[chosen], 1e-6)
+        core = main_cells & ~basins.widened(~main_cells & (basins.label >= 0))
+        astray = core.ravel()[basins.chart.cells(places)]
+        main[chosen[astray]] = True
+        if not astray.any():
+            best = int(np.nan_to_num(heights).argmax())
+            return places[best], float(np.nan_to_num(heights[best]))
+    return None, 0.0
+
+
+def _integrated_db(basins: Basins, main_cells: Bools) -> float:
+    power = basins.chart.areas() * basins.height.astype(float) ** 2
+    inner, outer = power[main_cells].sum(), power[~main_cells].sum()
+    return float(to_db(math.sqrt(outer)) - to_db(math.sqrt(inner)))

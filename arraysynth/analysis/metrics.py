@@ -1,0 +1,180 @@
+"""Every figure that applies to a pattern, in one flat table."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from types import MappingProxyType
+
+import numpy as np
+
+from arraysynth.analysis.directivity import directivity_toward
+from arraysynth.analysis.grating import repeats
+from arraysynth.analysis.lobes import Beam, Lobes, check_beam, measure_lobes
+from arraysynth.analysis.losses import check_mesa, edge_elements, losses_toward, taper_losses
+from arraysynth.analysis.monopulse import Monopulse
+from arraysynth.analysis.probe import Probe, unit_weights
+from arraysynth.analysis.two_way import require_pattern
+from arraysynth.core.arrays import Floats
+from arraysynth.core.errors import InputError
+from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry.directions import direction, to_angles
+
+METRIC_LABELS: Mapping[str, tuple[str, str]] = MappingProxyType(
+    {
+        "peak_db": ("Peak level", "dB"),
+        "peak_theta_deg": ("Peak θ", "°"),
+        "peak_phi_deg": ("Peak φ", "°"),
+        "peak_sidelobe_db": ("Peak sidelobe", "dB"),
+        "sidelobe_theta_deg": ("Peak sidelobe θ", "°"),
+        "sidelobe_phi_deg": ("Peak sidelobe φ", "°"),
+        "integrated_sidelobe_db": ("Integrated sidelobes", "dB"),
+        "half_power_width_az_deg": ("Half-power width, azimuth", "°"),
+        "half_power_width_el_deg": ("Half-power width, elevation", "°"),
+        "null_width_az_deg": ("Null-to-null width, azimuth", "°"),
+        "null_width_el_deg": ("Null-to-null width, elevation", "°"),
+        "grating_lobes": ("Grating lobes", ""),
+        "grating_lobe_theta_deg": ("Nearest grating lobe θ", "°"),
+        "grating_lobe_phi_deg": ("Nearest grating lobe φ", "°"),
+        "directivity_db": ("Directivity, full sphere", "dBi"),
+        "half_space_directivity_db": ("Directivity, half space", "dBi"),
+        "taper_efficiency": ("Taper efficiency", ""),
+        "aperture_efficiency": ("Aperture efficiency", ""),
+        "peak_field": ("Peak aperture field", ""),
+        "edge_field": ("Edge aperture field", ""),
+        "signal_loss_db": ("Active-array signal loss", "dB"),
+        "noise_loss_db": ("Active-array noise loss", "dB"),
+        "snr_loss_db": ("Active-array SNR loss", "dB"),
+        "weight_energy_loss_db": ("Weight-energy taper loss", "dB"),
+        "max_weight_loss_db": ("Max-weight taper loss", "dB"),
+        "average_mesa_loss_db": ("Average mesa taper loss", "dB"),
+        "k_r": ("Mesa radius k_r, in sine space", ""),
+        "difference_slope_per_deg": ("Difference slope, over its peak", "/°"),
+        "monopulse_slope_per_deg": ("Monopulse ratio slope", "/°"),
+        "angle_sensitivity": ("Relative angle sensitivity", ""),
+    }
+)
+"""A readable label and a unit for each key of `metrics`, in the order that it gives them."""
+
+_Figures = Iterator[tuple[str, float | None]]
+# A loss this great means that the steering direction is in a null.
+_NULL_DB = 200.0
+
+
+def metrics(
+    pattern: Pattern, *, beam: Beam | None = None, mesa: bool | float = False
+) -> dict[str, float]:
+    """Return every figure that applies to the pattern, each a finite number.
+
+    `METRIC_LABELS` lists the keys with their units. A figure that the pattern does not have, or
+    that is past the size limits, is left out, and all-zero weights give an empty table.
+
+    `beam` is as for `find_lobes`. `mesa` is as for `taper_losses`, and also says that the beam is
+    shaped and lies in the steering direction.
+    """
+    require_pattern("pattern", pattern)
+    check_beam(beam)
+    check_mesa(mesa)
+    lobes = None
+    # Each measurement refuses, with an InputError, a pattern for which it has no meaning.
+    with suppress(InputError):
+        beam = beam or ("shaped" if mesa else None)
+        lobes = measure_lobes(Probe(pattern), beam, at_beam=bool(mesa) and beam == "shaped")
+        beam = lobes.beam
+    groups = [_taper_losses(pattern, mesa)] if beam in ("sum", "shaped", None) else []
+    if lobes is not None:
+        groups += [
+            _lobes(pattern, lobes),
+            _grating(pattern, lobes),
+            _full_sphere(pattern, lobes),
+            _half_space(pattern, lobes),
+            _aperture(pattern, lobes),
+            _monopulse(pattern, lobes),
+        ]
+    found: dict[str, float] = {}
+    for group in groups:
+        with suppress(InputError):
+            for key, value in group:
+                if value is not None:
+                    found[key] = value
+    return {key: found[key] for key in METRIC_LABELS if key in found}
+
+
+def _angles(name: str, pattern: Pattern, vector: Floats) -> _Figures:
+    # Digits past a microdegree are the search's noise.
+    theta, phi = (round(float(angle), 6) + 0.0 for angle in to_angles(vector))
+    if pattern.antenna.array.is_line:
+        yield f"{name}_theta_deg", -theta if theta and vector[0] < 0 else theta
+    else:
+        yield f"{name}_theta_deg", theta
+        yield f"{name}_phi_deg", phi if theta else 0.0
+
+
+def _lobes(pattern: Pattern, lobes: Lobes) -> _Figures:
+    yield from ((key, value) for key, value in vars(lobes).items() if key in METRIC_LABELS)
+    yield from _angles("peak", pattern, lobes.peaks[0])
+    if lobes.sidelobe is not None:
+        yield from _angles("sidelobe", pattern, lobes.sidelobe)
+
+
+def _grating(pattern: Pattern, lobes: Lobes) -> _Figures:
+    array = pattern.antenna.array
+    if array.lattice is not None:
+        # Measured from the peak, since weights can be steered without saying so.
+        found = repeats(array, lobes.peaks[0] if lobes.beam == "sum" else pattern.beam)
+        yield "grating_lobes", len(found)
+        if len(found):
+            yield from _angles("grating_lobe", pattern, found[0])
+
+
+def _full_sphere(pattern: Pattern, lobes: Lobes) -> _Figures:
+    yield "directivity_db", directivity_toward(pattern, lobes.peaks[0], False)
+
+
+def _half_space(pattern: Pattern, lobes: Lobes) -> _Figures:
+    array = pattern.antenna.array
+    if Probe(pattern).is_flat:
+        level_db = directivity_toward(pattern, lobes.peaks[0], True)
+        yield "half_space_directivity_db", level_db
+        if array.lattice is not None and len(array.lattice.basis) == 2 and not array.is_line:
+            area = len(array) * array.lattice.cell_size
+            yield "aperture_efficiency", 10 ** (level_db / 10) / (4 * math.pi * area)
+
+
+def _aperture(pattern: Pattern, lobes: Lobes) -> _Figures:
+    energy_loss_db, signal_loss_db = losses_toward(pattern, lobes.peaks[0])
+    sizes = np.abs(unit_weights(pattern)[0])
+    sizes /= sizes.max()
+    noise_loss_db = 10 * math.log10(np.count_nonzero(~pattern.antenna.array.dead) / (sizes @ sizes))
+    peak_field = 10 ** (signal_loss_db / 20)
+    yield "taper_efficiency", 10 ** (-energy_loss_db / 10)
+    yield "peak_field", peak_field
+    yield "signal_loss_db", signal_loss_db
+    yield "noise_loss_db", noise_loss_db
+    yield "snr_loss_db", signal_loss_db - noise_loss_db
+    if pattern.antenna.array.is_planar:
+        yield "edge_field", peak_field * float(sizes[edge_elements(pattern.antenna.array)].max())
+
+
+def _taper_losses(pattern: Pattern, mesa: bool | float) -> _Figures:
+    losses = taper_losses(pattern)
+    if losses.weight_energy_db < _NULL_DB:
+        yield "weight_energy_loss_db", losses.weight_energy_db
+        yield "max_weight_loss_db", losses.max_weight_db
+    if mesa:
+        losses = taper_losses(pattern, mesa=mesa)
+        yield "average_mesa_loss_db", losses.average_mesa_db
+        yield "k_r", losses.k_r
+
+
+def _monopulse(pattern: Pattern, lobes: Lobes) -> _Figures:
+    if lobes.beam in ("difference_x", "difference_y"):
+        weights, scale_db = unit_weights(pattern)
+        steer = direction(*map(float, to_angles(pattern.beam)))
+        scaled = Pattern(pattern.antenna.array, weights, pattern.antenna.element, steer=steer)
+        peak = 10 ** ((lobes.peak_db - scale_db) / 20)
+        # Slopes taken anywhere but in the null would mean nothing.
+        if scaled.at(scaled.beam, polarization="total") < peak / 2:
+            pair = Monopulse(scaled, axis="x" if lobes.beam == "difference_x" else "y")
+            yield "difference_slope_per_deg", pair.difference_slope_per_deg / peak
+            yield "monopulse_slope_per_deg", pair.slope_per_deg
+            yield "angle_sensitivity", pair.angle_sensitivity

@@ -1,0 +1,88 @@
+"""Beam widths, measured along great circles, which have no seam and pass through endfire."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from arraysynth.analysis.probe import Probe, great_circle
+from arraysynth.core.arrays import Bools, Floats
+
+_SAMPLES_PER_LOBE = 32
+_MOST_SAMPLES = 1 << 19
+
+Inside = Callable[[Floats], Bools]
+_Cut = Callable[[Floats], Floats]
+
+
+def widths(
+    probe: Probe, centre: Floats, tangent: Floats, peak: float, inside: Inside | None
+) -> tuple[float | None, float | None]:
+    """Return the half-power and null-to-null widths in degrees, or None where there is none.
+
+    A shaped beam gives `inside`, which says what directions its main lobe holds, so that ripples
+    are passed over.
+    """
+    sides = [_edges(probe, centre, way, peak / math.sqrt(2), inside) for way in (tangent, -tangent)]
+    half_power, null = (math.degrees(sum(pair)) for pair in zip(*sides, strict=True))
+    return (half_power if half_power <= 360 else None), (null if null <= 360 + 1e-6 else None)
+
+
+def _edges(
+    probe: Probe, centre: Floats, tangent: Floats, half: float, inside: Inside | None
+) -> tuple[float, float]:
+    """Return the angles to the half-power point and to the null on one side, or infinity."""
+
+    def cut(angles: Floats) -> Floats:
+        return probe.height(great_circle(centre, tangent, angles))
+
+    step = 1 / (_SAMPLES_PER_LOBE * (probe.aperture + 2))
+    most = min(math.ceil(2 * math.pi / step), _MOST_SAMPLES, probe.budget)
+    count = 64
+    half_power = math.inf
+    while count < most:
+        count = min(4 * count, most)
+        angles = np.arange(count, dtype=np.float64) * step
+        heights = cut(angles)
+        # Whatever lies past a gap in the element pattern cannot be tied to this lobe.
+        heights = heights[: _first(np.isnan(heights))]
+        start = last = 0
+        if inside is not None:
+            directions = great_circle(centre, tangent, angles[: len(heights)])
+            mirrored = probe.is_flat & (directions[:, 2] * centre[2] < 0)
+            last = _first(~inside(directions) | mirrored)
+            if last == count:
+                continue
+            start = int(np.flatnonzero(heights[:last] >= half).max(initial=0))
+        fall = start + _first(heights[start:] < half)
+        if start < fall < len(heights):
+            half_power = _crossing(cut, angles[fall - 1], angles[fall], half)
+            # The grid that gave `inside` places the lobe's edge only to within a cell.
+            begin = max(fall, last - _SAMPLES_PER_LOBE // 3)
+            null = begin + _first(np.diff(heights[begin:]) >= 0)
+            if null < len(heights) - 1:
+                return half_power, _lowest(cut, angles[null - 1], angles[null + 1])
+        if len(heights) < count:
+            break
+    return half_power, math.inf
+
+
+def _first(flags: Bools) -> int:
+    """Return the index of the first true flag, or their number if there is none."""
+    return int(np.append(flags, True).argmax())
+
+
+def _crossing(cut: _Cut, low: float, high: float, level: float) -> float:
+    for _ in range(6):
+        angles = np.linspace(low, high, 9)
+        index = 1 + _first(cut(angles[1:-1]) < level)
+        low, high = angles[index - 1], angles[index]
+    return float(low + high) / 2
+
+
+def _lowest(cut: _Cut, low: float, high: float) -> float:
+    for _ in range(9):
+        angles = np.linspace(low, high, 9)
+        index = 1 + int(np.nan_to_num(cut(angles[1:-1]), nan=np.inf).argmin())
+        low, high = angles[index - 1], angles[index + 1]
+    return float(low + high) / 2
