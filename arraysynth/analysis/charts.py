@@ -14,6 +14,8 @@ _EASY_SAMPLES = 160_000
 _EASY_TERMS = 1e7
 # A first sidelobe can be one cell wide, and a longer stride would cross its null.
 _STRIDE = 0.3
+# A start on a line of symmetry has no slope across it, even where it sits in a slight dip.
+_NUDGE = np.array([0.06, 0.04])
 
 
 class Chart:
@@ -120,7 +122,8 @@ class Disc(Chart):
         return np.maximum(np.diff(np.diff(integral, axis=0), axis=1), 0)
 
     def polish(self, cells: Ints, tolerance: float) -> tuple[Floats, Floats]:
-        starts, step = self.centres(cells)[:, : self.rank], self.step[: self.rank]
+        starts = (self.centres(cells) + _NUDGE * self.step)[:, : self.rank]
+        step = self.step[: self.rank]
         radius = np.linalg.norm(starts, axis=1)
         on_rim = np.flatnonzero(radius > 1 - 2 * step.max())
         inward = np.minimum(1, (1 - step.min() / 8) / np.maximum(radius, 1e-9))[:, None]
@@ -165,7 +168,7 @@ class Globe(Chart):
         return np.broadcast_to(np.diff(np.sin(self.edges(1))), self.shape)
 
     def polish(self, cells: Ints, tolerance: float) -> tuple[Floats, Floats]:
-        starts = self.centres(cells)
+        starts = self.centres(cells) + _NUDGE * self.step
         stretch = np.column_stack([1 / np.cos(starts[:, 1]), np.ones(len(starts))])
         points, heights = climb(
             self._height, starts, _STRIDE * self.step * stretch, tolerance=tolerance, rounds=20

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from arraysynth.analysis.widths import widths
 from arraysynth.core.arrays import Bools, Floats, Ints, read_only, to_db
 from arraysynth.core.errors import require, suggestion
 from arraysynth.fields.pattern import Pattern
-
-Beam = Literal["sum", "difference_x", "difference_y", "delta_delta", "shaped"]
+from arraysynth.tapers.base import Beam
 
 LOBE_COUNTS: dict[Beam, int] = {"difference_x": 2, "difference_y": 2, "delta_delta": 4}
 # Sampling a ridge makes dips of up to 1 dB, so a shallower one does not end a lobe.

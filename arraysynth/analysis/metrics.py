@@ -9,7 +9,7 @@ import numpy as np
 
 from arraysynth.analysis.directivity import directivity_toward
 from arraysynth.analysis.grating import repeats
-from arraysynth.analysis.lobes import Beam, Lobes, check_beam, measure_lobes
+from arraysynth.analysis.lobes import Lobes, check_beam, measure_lobes
 from arraysynth.analysis.losses import check_mesa, edge_elements, losses_toward, taper_losses
 from arraysynth.analysis.monopulse import Monopulse
 from arraysynth.analysis.probe import Probe, unit_weights
@@ -18,6 +18,7 @@ from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.directions import direction, to_angles
+from arraysynth.tapers.base import Beam
 
 METRIC_LABELS: Mapping[str, tuple[str, str]] = MappingProxyType(
     {
