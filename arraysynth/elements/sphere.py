@@ -21,6 +21,8 @@ SAME_ANGLE = 1e-6
 # A cubic spline's end effect falls 3.7 times per sample, so none is left after this many.
 _PADDING = 12
 _POLE_SPREAD = 0.1
+# Cuts this many degrees apart are two halves of one plane, and say nothing of what lies between.
+_ONE_PLANE = 179.0
 # The steepest slope of sin(x)/x, which ties a pattern's slope to a uniform aperture's size.
 _SINC_SLOPE = 0.436
 
@@ -70,7 +72,7 @@ class Sphere:
         angles, misses = [], []
         for named_theta, named_phi in (theta, phi), (-theta, phi + 180):
             polar, polar_miss = _nearest(named_theta, self.theta)
-            around, around_miss = _nearest(named_phi, self.phi)
+            around, around_miss = _nearest(named_phi, self.phi, _ONE_PLANE)
             angles.append(np.column_stack([polar, around]))
             misses.append(np.hypot(polar_miss, around_miss * sindg(theta)))
         best = np.where((misses[0] <= misses[1])[:, None], angles[0], angles[1])
@@ -122,11 +124,18 @@ def detail_of(theta: Floats, phi: Floats, samples: Complexes) -> float:
     return max(1.0, float(steepest / (np.pi * _SINC_SLOPE * peak))) if peak else 1.0
 
 
-def _nearest(angles: Floats, axis: Floats) -> tuple[Floats, Floats]:
-    """Return the nearest angle in the axis's range, modulo 360°, and the distance to it."""
+def _nearest(angles: Floats, axis: Floats, widest: float = np.inf) -> tuple[Floats, Floats]:
+    """Return the nearest angle in the axis's range, modulo 360°, and the distance to it.
+
+    Steps of `widest` or more are not part of the range.
+    """
     middle = (axis[0] + axis[-1]) / 2
     turned = middle + (angles - middle + 180) % 360 - 180
     nearest = np.clip(turned, axis[0], axis[-1])
+    for gap in np.flatnonzero(np.diff(axis) >= widest):
+        low, high = axis[gap : gap + 2]
+        ends = np.where(nearest - low < high - nearest, low, high)
+        nearest = np.where((low < nearest) & (nearest < high), ends, nearest)
     return nearest, np.abs(nearest - turned)
 
 
@@ -157,7 +166,7 @@ def _folded(theta: Floats, phi: Floats, samples: Complexes) -> Sphere | None:
     sides = np.round(np.stack([phi, phi + 180]) % 360, 7) % 360
     around = np.unique(sides if behind.any() else sides[0])
     gaps = np.diff(around, append=around[0] + 360)
-    widest = min(1.01 * np.diff(phi).max(initial=0), 179)
+    widest = min(1.01 * np.diff(phi).max(initial=0), _ONE_PLANE)
     if gaps.max() > widest or gaps.min() < SAME_ANGLE / 2:
         return None
     total = np.zeros((len(polar), len(around), len(samples), samples.shape[3]), dtype=complex)

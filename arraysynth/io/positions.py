@@ -1,6 +1,7 @@
 """Element positions from delimited text, Acoular XML or an HFSS element index."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Floats
-from arraysynth.core.errors import InputError, located, require
+from arraysynth.core.errors import InputError, located, require, warn
 from arraysynth.core.kinds import FilePath, kind
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import SPEED_OF_LIGHT, Units, points
-from arraysynth.io.cells import Decimal
+from arraysynth.io.cells import Decimal, shown
+from arraysynth.io.headers import Column, vocabulary
 from arraysynth.io.quantities import axis_labels, in_units, lengths
-from arraysynth.io.table import Column, Table, read_table, vocabulary
+from arraysynth.io.table import Table, read_table
 from arraysynth.io.text import read_text
 
 _LABELS = vocabulary(
@@ -47,6 +49,8 @@ _IS_DEAD = {
         ("status", set(), set()),
     )
 }
+# What other scripts, and UTF-8, look like when they are read as Windows-1252.
+_GARBLED = re.compile("[\xa1-\xff]{3}|[\xc2\xc3][\xa1-\xbf]")
 _SET_COLUMNS = "Set columns to name each column, such as ['name', 'x', 'y', '-'], '-' to skip one."
 
 
@@ -92,6 +96,8 @@ def positions(
     text = read_text(path, encoding=encoding)
     with located(path):
         listing = read_listing(text, units=units, columns=columns, decimal=decimal)
+        if encoding is None:
+            _check_legible(listing.names or ())
         return points(
             listing.coordinates,
             normals=() if listing.normals is None else listing.normals,
@@ -134,6 +140,11 @@ def read_listing(
         _dead(table),
         _normals(table),
     )
+
+
+def _check_legible(names: Sequence[str]) -> None:
+    for name in [name for name in names if _GARBLED.search(name)][:1]:
+        warn(f"the name {shown(name)} seems to be in another code page. Set encoding to it.")
 
 
 def _acoular_table(text: str, decimal: Decimal | None) -> Table:
@@ -207,7 +218,7 @@ def _names(table: Table) -> list[str] | None:
         # Labels such as "antenna" head a count in one file and names in the next.
         counts = [i for i, column in enumerate(table.header or ()) if column.role == "index"]
         index = next((i for i in counts if not table.is_numeric(i)), None)
-    return None if index is None else table.text(index)
+    return table.text(index) if index is not None and any(table.text(index)) else None
 
 
 def _dead(table: Table) -> list[int]:

@@ -1,42 +1,28 @@
 """The one reader of delimited text: positions, weights and plain pattern tables."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Floats
-from arraysynth.core.errors import InputError, require, suggestion
+from arraysynth.core.errors import InputError, require
 from arraysynth.io import cells
-from arraysynth.io.cells import UNITS, Decimal, is_number, shown
+from arraysynth.io.cells import Decimal, is_number, shown
+from arraysynth.io.headers import Column, Vocabulary, given_column, read_header, recognised
+from arraysynth.io.lines import DELIMITERS, Line, filled, read_lines, split
 
-Vocabulary = Mapping[str, str]
-"""The role of each column label, written in lower case without spaces or punctuation."""
-
-_DELIMITERS = ("\t", ";", ",", " ")
-_LONGEST_LINE = 20_000
 _SAMPLE_LINES = 100
-# A spreadsheet's error values also begin with '#', and must not pass for comments.
-_COMMENT = re.compile(r"(?!#(?:n/a|nv\b|[a-z/0]{1,8}[!?]))(?:#+|%+|!+|//)", re.IGNORECASE)
-_REMARK = re.compile(r"(?<=\d)[ \t]{1,40}(?:#|!|//) .*")
-_BLANK = re.compile(r'[\s,;"]*|[-=_\s,;]{3,}')
-_SUBSCRIPTS = re.compile(r"\[\d+(?:,\d+)+\]")
-_BRACKETED_UNIT = re.compile(r"(.+?) ?[\[({]([^\[\](){}]*)[\])}]")
-_SUFFIXED_UNIT = re.compile(r"(.+?)(?: in | ?[_ /,] ?)([^_ /,]+)")
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column's label, the role that the label gives it, and the unit in the label."""
-
-    label: str = ""
-    role: str | None = None
-    unit: str | None = None
+_MOST_COLUMNS = 1000
+_SPOILT_NUMBER = re.compile(
+    r"|[(+-]*\.?\d\S*|[+-]?(nan|inf|infinity)|n/?a|null|none|#.*", re.IGNORECASE
+)
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,13 +99,6 @@ class Table:
         return f"the header {shown(', '.join(column.label for column in self.header))}"
 
 
-def vocabulary(**labels: str) -> dict[str, str]:
-    """Return a `Vocabulary` from each role's space-separated labels. A role also names itself."""
-    return {
-        _squashed(word): role for role, words in labels.items() for word in (role, *words.split())
-    }
-
-
 def read_table(
     text: str,
     known: Vocabulary,
@@ -129,16 +108,13 @@ def read_table(
     decimal: Decimal | None = None,
 ) -> Table:
     """Find the delimiter, the header and the rows. `columns` takes the place of the header."""
-    remedy = "Use a smaller table."
-    limits.check_limit("lines", text.count("\n"), 2 * most_rows + 1000, remedy)
-    lines = _lines(text)
-    layouts = [_layout(lines, delimiter, known, columns) for delimiter in _DELIMITERS]
+    lines = read_lines(text, most_rows + _SAMPLE_LINES)
+    layouts = [_layout(lines, delimiter, known, columns) for delimiter in DELIMITERS]
     found = [layout for layout in layouts if layout is not None]
     require(found, "no rows of numbers were found. Check that this is the right file.")
     layout = max(found, key=lambda layout: layout.merit)
     body = [line for line in lines[layout.start :] if not line.is_comment]
-    require(body, "the header has no rows below it, so the file seems cut short. Copy it again.")
-    limits.check_limit("rows", len(body), most_rows, remedy)
+    limits.check_limit("rows", len(body), most_rows, "Use a smaller table.")
     if layout.delimiter == "," and not layout.header and columns is None:
         layout = _commas_settled(layout, body, decimal)
     require(layout.misfit is None, layout.misfit or "")
@@ -146,6 +122,10 @@ def read_table(
     require(
         layout.count in (None, len(rows)),
         f"the file announces {layout.count} rows but has {len(rows)}. Copy it again, or mend it.",
+    )
+    require(
+        not any(cell.lower().rstrip(":") in _SUMMARIES for cell in rows[-1][:2]),
+        f"line {body[-1].number}, {shown(body[-1].text)}, sums up the others. Remove it.",
     )
     if body[-1] is lines[-1] and text.endswith(rows[-1][-1]):
         cells.check_ending([row[-1] for row in rows[-200:]])
@@ -156,15 +136,8 @@ def read_table(
             f"columns lists {len(columns)} labels but the rows have {layout.width}. "
             "Give one for each, with '-' for those to skip.",
         )
-        header = tuple(_given_column(label, known) for label in columns)
+        header = tuple(given_column(label, known) for label in columns)
     return Table(header, rows, [line.number for line in body], layout.count is not None, decimal)
-
-
-@dataclass(frozen=True)
-class _Line:
-    number: int
-    text: str
-    is_comment: bool
 
 
 @dataclass(frozen=True)
@@ -180,41 +153,11 @@ class _Layout:
     merit: tuple[int, ...] = ()
 
 
-def _lines(text: str) -> list[_Line]:
-    lines = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if len(line) > _LONGEST_LINE:
-            raise InputError(f"line {number} has {len(line):,} characters. Write one row a line.")
-        if _BLANK.fullmatch(line):
-            continue
-        mark = _COMMENT.match(line.lstrip())
-        content = line.lstrip()[mark.end() :] if mark else _REMARK.sub("", line)
-        lines.append(_Line(number, content, mark is not None))
-    return lines
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    # HFSS names such as A[1,2] are not quoted.
-    line = _SUBSCRIPTS.sub(lambda match: match[0].replace(",", "\0"), line)
-    if delimiter == " ":
-        parts = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
-    elif '"' in line:
-        parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        parts = line.split(delimiter)
-    return [part.strip().replace("\0", ",") for part in parts]
-
-
-def _filled(row: Sequence[str]) -> int:
-    """Return the row's length without the empty cells at its end."""
-    return max((index for index, cell in enumerate(row, 1) if cell), default=0)
-
-
-def _row(line: _Line, layout: _Layout) -> list[str]:
-    row = _split(line.text, layout.delimiter)
+def _row(line: Line, layout: _Layout) -> list[str]:
+    row = split(line.text, layout.delimiter)
     if len(row) < layout.width or any(row[layout.width :]):
         raise InputError(
-            f"line {line.number}, {shown(line.text.strip())}, has {_filled(row)} values where "
+            f"line {line.number}, {shown(line.text.strip())}, has {filled(row)} values where "
             f"other rows have {layout.width}. Mend it, or put # before it if it is not a row. "
             "If the file is cut short, copy it again."
         )
@@ -222,57 +165,75 @@ def _row(line: _Line, layout: _Layout) -> list[str]:
 
 
 def _layout(
-    lines: list[_Line], delimiter: str, known: Vocabulary, columns: Sequence[str] | None
+    lines: list[Line], delimiter: str, known: Vocabulary, columns: Sequence[str] | None
 ) -> _Layout | None:
-    content = [index for index, line in enumerate(lines) if not line.is_comment]
-    rows = {index: _split(lines[index].text, delimiter) for index in content[:_SAMPLE_LINES]}
-    shapes = {
-        index: (len(row), tuple(place for place, cell in enumerate(row) if is_number(cell)))
-        for index, row in rows.items()
-    }
+    """Return how the file reads with this delimiter, and how well."""
+    content = (index for index, line in enumerate(lines) if not line.is_comment)
+    rows = {index: split(lines[index].text, delimiter) for index in islice(content, _SAMPLE_LINES)}
+    widest = max(map(len, rows.values()), default=0)
+    limits.check_limit("columns", widest, _MOST_COLUMNS, "Write one element or direction a line.")
+    shapes = {index: (len(row), _numeric(row)) for index, row in rows.items()}
     votes = Counter(shape for shape in shapes.values() if shape[1])
-    if not votes:
+    usual = max(votes, key=lambda shape: (votes[shape], len(shape[1])), default=None)
+    if usual is None or (usual[0] == 1 and delimiter != " "):
         return None
-    usual = max(votes, key=lambda shape: (votes[shape], len(shape[1])))
-    length, numeric = usual
-    if length == 1 and delimiter != " ":
-        return None
-    first = next(index for index, shape in shapes.items() if shape == usual)
-    alike = [rows[index] for index, shape in shapes.items() if shape == usual]
-    width = max(map(_filled, alike))
+    alike = [index for index, shape in shapes.items() if shape == usual]
+    widths = range(max(filled(rows[index]) for index in alike), usual[0] + 1)
+    layout = _preamble(lines, alike[0], delimiter, known, widths)
+    fits = columns is not None and len(columns) == layout.width
+    below = [row for index, row in rows.items() if index >= layout.start]
+    merit = (
+        fits,
+        recognised(layout.header),
+        not any(_is_jumble(cell) for index in alike[:10] for cell in rows[index]),
+        4 * sum(len(row) >= layout.width >= filled(row) for row in below) >= 3 * len(below),
+        2 * votes.total() > len(rows),
+        len(usual[1]) > 1,
+    )
+    return replace(layout, misfit=None if fits else layout.misfit, merit=merit)
 
-    # Faulty rows above the first good one must be refused, not skipped as a title.
-    start, count, header, misfit = first, None, None, None
+
+def _preamble(
+    lines: list[Line], first: int, delimiter: str, known: Vocabulary, widths: range
+) -> _Layout:
+    """Read upward from the first good row, for faulty rows, a count and a header.
+
+    Faulty rows are kept so that they are refused, not skipped as a title.
+    """
+    good = split(lines[first].text, delimiter)
+    layout, in_title = _Layout(delimiter, widths[0], first), False
     for index in range(first - 1, max(first - _SAMPLE_LINES, -1), -1):
-        line, (size, numbers) = lines[index], shapes.get(index, (0, ()))
-        if (
-            numbers
-            and _filled(rows[index]) == 1 < width
-            and re.fullmatch(r"\d{1,9}", rows[index][0])
-        ):
-            count = int(rows[index][0])
-        elif not line.is_comment and (
-            len(numbers) == _filled(rows[index])
-            or (size == length and {*numbers} & {*numeric})
-            or all(_is_missing(cell) for cell in rows[index])
-        ):
-            start = index
-        else:
-            header, misfit = _header(lines, index, delimiter, known, range(width, length + 1))
-            if header or misfit or not line.is_comment:
+        line, row = lines[index], split(lines[index].text, delimiter)
+        if not (line.is_comment or in_title):
+            if len(row) == 1 < widths[0] and re.fullmatch(r"[0-9]{1,9}", row[0]):
+                layout = replace(layout, count=int(row[0]))
+                continue
+            if _resembles(row, good):
+                layout = replace(layout, start=index)
+                continue
+        header, misfit = read_header(lines, index, delimiter, known, widths)
+        if in_title:
+            if header and 2 * recognised(header) > len(header) and not line.is_comment:
+                # What lies between this header and the rows is then a faulty row.
+                return _Layout(delimiter, len(header), index + 1, header)
+        elif header or misfit:
+            width = len(header) if header else widths[0]
+            layout = replace(layout, width=width, header=header, misfit=misfit)
+            if misfit or recognised(header):
                 break
-    recognised = sum(column.role is not None for column in header or ())
-    width = len(header) if header else width
-    below = [row for index, row in rows.items() if index >= start]
-    tidy = not any(_is_jumble(cell) for row in alike[:10] for cell in row)
-    even = 4 * sum(len(row) >= width >= _filled(row) for row in below) >= 3 * len(below)
-    fits = columns is not None and len(columns) == width
-    merit = fits, recognised, tidy, even, 2 * votes.total() > len(rows), len(numeric) > 1
-    return _Layout(delimiter, width, start, header, count, None if fits else misfit, merit)
+        in_title = in_title or not line.is_comment
+    return layout
 
 
-def _is_missing(cell: str) -> bool:
-    return bool(re.fullmatch(r"|[+-]?(nan|inf|infinity)|n/?a|null|none|#.*", cell.lower()))
+def _numeric(row: Sequence[str]) -> tuple[int, ...]:
+    return tuple(place for place, cell in enumerate(row) if is_number(cell))
+
+
+def _resembles(row: Sequence[str], good: Sequence[str]) -> bool:
+    """Whether a line is a row like the good one, though perhaps a faulty one."""
+    if all(_SPOILT_NUMBER.fullmatch(cell) for cell in row):
+        return True
+    return len(row) == len(good) and bool({*_numeric(row)} & {*_numeric(good)})
 
 
 def _is_jumble(cell: str) -> bool:
@@ -281,71 +242,7 @@ def _is_jumble(cell: str) -> bool:
     return len(parts) > 1 and not is_number(cell) and all(is_number(p) for p in parts if p)
 
 
-def _header(
-    lines: list[_Line], index: int, delimiter: str, known: Vocabulary, widths: range
-) -> tuple[tuple[Column, ...] | None, str | None]:
-    """Return the line as a header, or the reason why it seems to be one but cannot be."""
-    line = lines[index]
-    # A header in a comment often has a delimiter of its own, and labels may hold spaces.
-    joined = re.sub(r" +(?=[\[(])", "", line.text.strip())
-    splits = [_split(line.text, delimiter), re.split(r"\s{2,}|\t", line.text.strip())]
-    splits += [_split(joined, other) for other in _DELIMITERS]
-    splits = [labels[: _filled(labels)] for labels in splits]
-    units = [cell.strip("[]()").lower() for cell in splits[0]]
-    if index and not line.is_comment and all(unit in UNITS or unit in "-" for unit in units):
-        above = _split(lines[index - 1].text, delimiter)
-        units += [""] * len(above)
-        splits.append([f"{a} [{u}]" if u else a for a, u in zip(above, units, strict=False)])
-    headers = [tuple(_column(label, known) for label in labels) for labels in splits]
-
-    def recognised(header: tuple[Column, ...]) -> int:
-        return sum(column.role is not None for column in header)
-
-    fitting = [header for header in headers if len(header) in widths]
-    best = max(fitting, key=recognised, default=())
-    if recognised(best) > (len(best) // 2 if line.is_comment else 0):
-        return best, None
-    if line.is_comment:
-        return None, None
-    if any(2 * recognised(header) > len(header) for header in headers):
-        return None, (
-            f"the header on line {line.number}, {shown(line.text)}, does not match the rows, "
-            f"which have {widths[0]} values. Mend it, or set columns to name each column."
-        )
-    return (headers[0] if headers[0] in fitting else None), None
-
-
-def _squashed(label: str) -> str:
-    return re.sub(r"[\W_]", "", label)
-
-
-def _column(label: str, known: Vocabulary) -> Column:
-    lowered = " ".join(label.lower().split())
-    # HFSS reports write a quantity in dB as dB(GainTotal) [].
-    lowered = re.sub(r"^db\((\w+)\)(?: ?\[\])?$", r"\1 [db]", lowered)
-    if match := _BRACKETED_UNIT.fullmatch(lowered[:200]):
-        name, unit = _squashed(match[1]), match[2].strip()
-        if name in known and (unit in UNITS or _squashed(lowered) not in known or not unit):
-            return Column(label, known[name], UNITS.get(unit, unit))
-    if _squashed(lowered) in known:
-        return Column(label, known[_squashed(lowered)])
-    match = _SUFFIXED_UNIT.fullmatch(lowered[:200])
-    if match and _squashed(match[1]) in known and match[2] in UNITS:
-        return Column(label, known[_squashed(match[1])], UNITS[match[2]])
-    return Column(label)
-
-
-def _given_column(label: str, known: Vocabulary) -> Column:
-    column = _column(label, known)
-    if column.role is None and label not in ("", "-"):
-        raise InputError(
-            f"columns lists {label!r}, which is unknown. {suggestion(label, set(known.values()))} "
-            "Use '-' for a column to skip."
-        )
-    return column
-
-
-def _commas_settled(layout: _Layout, body: list[_Line], decimal: Decimal | None) -> _Layout:
+def _commas_settled(layout: _Layout, body: list[Line], decimal: Decimal | None) -> _Layout:
     """Tell one column with decimal commas from two columns of whole numbers."""
     texts = [line.text.strip() for line in body]
     if decimal == "." or not all(re.fullmatch(r"[+-]?\d+(,\d+)?", text) for text in texts):

@@ -1,7 +1,9 @@
 """The one place that opens and decodes input files."""
 
 import codecs
+import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from arraysynth.core import limits
@@ -22,6 +24,7 @@ _LOOKALIKES = (
     | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
 )
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
 _CONTAINERS = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Office document",
@@ -99,10 +102,11 @@ def decode(data: bytes, *, encoding: str | None = None, as_typed: bool = False) 
 
 
 def plain(text: str) -> str:
-    """Return the text with ASCII for typeset minus signs and spaces, and no invisible marks."""
+    """Return the text with ASCII for typeset minus signs, spaces and full-width characters."""
     if not text.isascii():
         for typeset, typed in _LOOKALIKES.items():
             text = text.replace(typeset, typed)
+        text = _FULL_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text)
     return text
 
 

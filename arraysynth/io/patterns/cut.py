@@ -4,9 +4,9 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
+from arraysynth.io.lines import Line
 from arraysynth.io.patterns.samples import (
     COPY_AGAIN,
-    Line,
     Samples,
     count_of,
     from_circular,

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from arraysynth.core.errors import require
+from arraysynth.io.lines import Line
 from arraysynth.io.patterns.samples import (
     COPY_AGAIN,
-    Line,
     Samples,
     count_of,
     lines_of,

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 
 from arraysynth.core.errors import InputError, require, warn
+from arraysynth.io.lines import Line
 from arraysynth.io.patterns.samples import (
     COPY_AGAIN,
-    Line,
     Samples,
     count_of,
     gridded,

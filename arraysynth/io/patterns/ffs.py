@@ -3,9 +3,9 @@
 import re
 
 from arraysynth.core.errors import InputError, require, warn
+from arraysynth.io.lines import Line
 from arraysynth.io.patterns.samples import (
     COPY_AGAIN,
-    Line,
     Samples,
     count_of,
     gridded,

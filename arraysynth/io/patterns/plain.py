@@ -7,9 +7,10 @@ import numpy as np
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.io.cells import Decimal
+from arraysynth.io.headers import vocabulary
 from arraysynth.io.patterns.samples import MOST_ROWS, Samples, gridded, stacked
 from arraysynth.io.quantities import TURN, Angles, Scale, complex_values, degrees, in_units
-from arraysynth.io.table import Table, read_table, vocabulary
+from arraysynth.io.table import Table, read_table
 
 _PARTS = {
     "real": "re real",
@@ -53,7 +54,7 @@ def read(
     decimal: Decimal | None = None,
 ) -> list[Samples]:
     """Return the file's one pattern."""
-    table = read_table(text, _LABELS, most_rows=MOST_ROWS // 2, columns=columns, decimal=decimal)
+    table = read_table(text, _LABELS, most_rows=MOST_ROWS // 4, columns=columns, decimal=decimal)
     polar, around, listed = map(table.find, ("theta", "phi", "frequency"))
     if polar is None:
         raise InputError(f"the table has {table.labels()}, with no theta. {_SET_COLUMNS}")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -12,6 +11,7 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.io.cells import LARGEST, check_ending, shown
+from arraysynth.io.lines import Line
 
 MOST_ROWS = 4_000_000
 COPY_AGAIN = "If the file is cut short, export or copy it again."
@@ -36,11 +36,6 @@ class Samples:
     frequencies: tuple[float, ...] | None = None
 
 
-class Line(NamedTuple):
-    number: int
-    text: str
-
-
 def lines_of(text: str) -> list[Line]:
     """Return the lines that are not blank, trimmed, with their numbers."""
     limits.check_limit("lines", text.count("\n"), MOST_ROWS, "Export a coarser grid.")
@@ -50,7 +45,7 @@ def lines_of(text: str) -> list[Line]:
         if not _BLANK.fullmatch(line)
     ]
     if lines and text.endswith(lines[-1].text):
-        ends = [re.split(r"[\s;]|(?<=\d),(?=[^,]*\.)", line.text[-60:])[-1] for line in lines[-20:]]
+        ends = [re.split(r"[\s;]|(?<=\d),(?=[^,]*\.)", line.text[-60:])[-1] for line in lines[-5:]]
         check_ending(ends)
     return lines
 
