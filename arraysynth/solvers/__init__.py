@@ -1,0 +1,1 @@
+"""A cone program in, a solution out. Nothing here knows of antennas."""

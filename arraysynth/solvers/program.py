@@ -1,0 +1,236 @@
+"""The cone program that both back ends solve.
+
+    minimise ½ xᵀPx + qᵀx + constant   subject to   Ax = b,   h + Gx in a product of cones.
+
+A cone of dimension 1 is a linear inequality; in any other, the first entry is at least the norm
+of the rest. Most of G is a dense `Operator`, which need never be formed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
+
+from arraysynth.core.arrays import Floats, Ints
+
+
+class Operator(Protocol):
+    """A linear map from the first n variables to k values at each of m samples."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(k, m, n)."""
+
+    def forward(self, x: Floats) -> Floats:
+        """Return the values, shape (k, m)."""
+
+    def adjoint(self, values: Floats) -> Floats:
+        """Apply the transpose to values of shape (k, m)."""
+
+    def gram(self, blocks: Floats) -> Floats:
+        """Return Σᵢ Aᵢᵀ Dᵢ Aᵢ for blocks D of shape (k, k, m). Only the lower triangle is read."""
+
+    def matrix(self) -> Floats:
+        """Return the map written out, shape (k, m, n)."""
+
+
+class DenseOperator:
+    """An `Operator` held as a matrix of shape (k, m, n)."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = np.ascontiguousarray(matrix)
+        self._rows = self._matrix.reshape(-1, matrix.shape[2])
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        k, m, n = self._matrix.shape
+        return k, m, n
+
+    def forward(self, x: Floats) -> Floats:
+        return (self._rows @ x).reshape(self.shape[:2])
+
+    def adjoint(self, values: Floats) -> Floats:
+        return values.reshape(-1) @ self._rows
+
+    def gram(self, blocks: Floats) -> Floats:
+        k, m, n = self.shape
+        roots = _block_roots(blocks)
+        total = np.zeros((n, n), order="F")
+        size = max(2**17 // n, 256)
+        for start in range(0, m, size):
+            part = slice(start, start + size)
+            for column in range(k):
+                rows = roots[column, column, part, None] * self._matrix[column, part]
+                for row in range(column + 1, k):
+                    rows += roots[row, column, part, None] * self._matrix[row, part]
+                total = blas.dsyrk(1.0, rows.T, beta=1.0, c=total, overwrite_c=True)
+        return total.T
+
+    def matrix(self) -> Floats:
+        return self._matrix
+
+
+def _block_roots(blocks: Floats) -> Floats:
+    """Return the Cholesky factor of every block. The blocks may be singular."""
+    rest, roots = blocks.copy(), np.zeros_like(blocks)
+    for column in range(len(blocks)):
+        pivot = np.maximum(rest[column, column], 1e-16 * np.trace(blocks) + 1e-300)
+        roots[column:, column] = rest[column:, column] / np.sqrt(pivot)
+        rest -= roots[:, None, column] * roots[None, :, column]
+    return roots
+
+
+@dataclass(frozen=True, eq=False)
+class SampledCones:
+    """c cones of dimension d, each on the operator's values at one sample.
+
+    Cone i is `offset[:, i] + coefficients[:, :, i] @ values[:, samples[i]]`, with
+    `heads[:, i] @ x[columns]` added to its first entry. `keys` name the cones from one program to
+    the next, for warm starts.
+    """
+
+    name: str
+    keys: Ints
+    offset: Floats
+    samples: Ints
+    coefficients: Floats
+    columns: Ints
+    heads: Floats
+
+    def forward(self, x: Floats, values: Floats) -> Floats:
+        result: Floats = np.einsum("dkc,kc->dc", self.coefficients, values.take(self.samples, 1))
+        if len(self.columns):
+            result[0] += x[self.columns] @ self.heads
+        return result
+
+    def add_adjoint(self, cone_values: Floats, x: Floats, values: Floats) -> None:
+        pulled = np.einsum("dkc,dc->kc", self.coefficients, cone_values)
+        for total, part in zip(values, pulled, strict=True):
+            total += np.bincount(self.samples, part, len(total))
+        x[self.columns] += self.heads @ cone_values[0]
+
+
+@dataclass(frozen=True, eq=False)
+class DirectCones:
+    """c cones of dimension d on the variables: `offset + (matrix @ x).reshape(d, c)`."""
+
+    name: str
+    offset: Floats
+    matrix: sparse.csr_array
+
+    @property
+    def keys(self) -> Ints:
+        return np.arange(self.offset.shape[1])
+
+    @cached_property
+    def transpose(self) -> sparse.csr_array:
+        return sparse.csr_array(self.matrix.T)
+
+    def forward(self, x: Floats, values: Floats) -> Floats:
+        return np.reshape(self.matrix @ x, self.offset.shape)
+
+    def add_adjoint(self, cone_values: Floats, x: Floats, values: Floats) -> None:
+        x += self.transpose @ cone_values.reshape(-1)
+
+
+Cones = SampledCones | DirectCones
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A cone program. Variables past the operator's n are auxiliary.
+
+    `quadratic` is P's diagonal, or its leading n × n block. The rows of `equalities` must be
+    independent. Some optimum has |x[:n]| at most `radius`, or `radius_per_cost` times its cost.
+    """
+
+    operator: Operator
+    cones: tuple[Cones, ...]
+    quadratic: Floats
+    linear: Floats
+    constant: float
+    equalities: Floats
+    targets: Floats
+    radius: float
+    radius_per_cost: float = np.inf
+
+    def forward(self, x: Floats) -> list[Floats]:
+        """Return Gx, one array per family of cones."""
+        values = self.operator.forward(x[: self.operator.shape[2]])
+        return [cones.forward(x, values) for cones in self.cones]
+
+    def adjoint(self, cone_values: list[Floats]) -> Floats:
+        """Return Gᵀz."""
+        k, m, n = self.operator.shape
+        x, values = np.zeros(len(self.linear)), np.zeros((k, m))
+        for cones, part in zip(self.cones, cone_values, strict=True):
+            cones.add_adjoint(part, x, values)
+        x[:n] += self.operator.adjoint(values)
+        return x
+
+    def rows(self, cones: Cones) -> Floats:
+        """Return one family's part of G written out, shape (d, c, variables)."""
+        shape = (*cones.offset.shape, len(self.linear))
+        if isinstance(cones, DirectCones):
+            return np.reshape(cones.matrix.toarray(), shape)
+        rows = np.zeros(shape)
+        picked = self.operator.matrix()[:, cones.samples]
+        rows[:, :, : picked.shape[2]] = np.einsum("dkc,kcn->dcn", cones.coefficients, picked)
+        rows[0][:, cones.columns] = cones.heads.T
+        return rows
+
+    def curvature(self, x: Floats) -> Floats:
+        """Return Px."""
+        if self.quadratic.ndim == 1:
+            return self.quadratic * x
+        n = len(self.quadratic)
+        return np.concatenate([self.quadratic @ x[:n], np.zeros(len(x) - n)])
+
+    def cost(self, x: Floats) -> float:
+        """Return the objective at x."""
+        return float(x @ (self.curvature(x) / 2 + self.linear) + self.constant)
+
+    def bound(
+        self,
+        x: Floats,
+        z: list[Floats],
+        y: Floats,
+        pulled: Floats | None = None,
+        radius: float = np.inf,
+    ) -> float:
+        """Return a lower bound on the optimum from any x, any y and any z in the cones.
+
+        The Lagrangian is convex, so it lies above its tangent at x. What the duals leave of its
+        gradient is charged at the worst point of the ball that holds an optimum, or is absorbed
+        by P where that is a positive diagonal. `pulled` is Gᵀz, if it is already known.
+        """
+        n = self.operator.shape[2]
+        pulled = self.adjoint(z) if pulled is None else pulled
+        curvature = self.curvature(x)
+        residual = curvature + self.linear - pulled + y @ self.equalities
+        offsets = sum(
+            np.vdot(cones.offset, part) for cones, part in zip(self.cones, z, strict=True)
+        )
+        value = self.constant - x @ curvature / 2 - offsets - y @ self.targets
+        # Auxiliary variables are norms and levels, which an optimum has no reason to inflate.
+        value -= np.abs(residual[n:]) @ (10 * np.abs(x[n:]))
+        if self.quadratic.ndim == 1 and self.quadratic[:n].min() > 0:
+            return float(value + residual[:n] @ (x[:n] - residual[:n] / self.quadratic[:n] / 2))
+        radius = min(radius, self.radius, self.radius_per_cost * max(self.cost(x), 1e-300))
+        return float(value - radius * np.linalg.norm(residual[:n]))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The last iterate. `solved` says that it is feasible and its duality gap is as asked."""
+
+    solved: bool
+    x: Floats
+    z: list[Floats]
+    y: Floats
+    iterations: int
+    extra_cost: float = 0.0
+    """The cost of terms outside the program."""
