@@ -1,1 +1,22 @@
-"""Judging weights: the mask check, pattern metrics, monopulse and tolerances."""
+"""Measurements of any pattern: lobes, directivity, taper losses and monopulse."""
+
+from arraysynth.analysis.directivity import directivity_db
+from arraysynth.analysis.grating import grating_lobes
+from arraysynth.analysis.lobes import Lobes, find_lobes
+from arraysynth.analysis.losses import TaperLosses, taper_losses
+from arraysynth.analysis.metrics import METRIC_LABELS, metrics
+from arraysynth.analysis.monopulse import Monopulse
+from arraysynth.analysis.two_way import TwoWay
+
+__all__ = [
+    "METRIC_LABELS",
+    "Lobes",
+    "Monopulse",
+    "TaperLosses",
+    "TwoWay",
+    "directivity_db",
+    "find_lobes",
+    "grating_lobes",
+    "metrics",
+    "taper_losses",
+]

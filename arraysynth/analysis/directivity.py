@@ -45,13 +45,13 @@ def directivity_toward(pattern: Pattern, direction: Floats, half_space: bool) ->
         not half_space or direction[2] > -1e-9,
         "the direction is behind the array, outside the half space. Use half_space = False.",
     )
-    power = _radiated_power(pattern.antenna, weights, half_space)
+    power = radiated_power(pattern.antenna, weights, half_space)
     require(power > 0, "the array radiates no power there. Check the element pattern.")
     height = pattern.antenna.magnitude(weights, direction[None])[0]
     return float(to_db(height * math.sqrt(4 * math.pi / power)))
 
 
-def _radiated_power(antenna: Antenna, weights: Complexes, half_space: bool) -> float:
+def radiated_power(antenna: Antenna, weights: Complexes, half_space: bool) -> float:
     array = antenna.array
     size, budget = quadrature_size(antenna, half_space), affordable_samples(antenna)
     if antenna.is_isotropic and (array.is_planar or not half_space):

@@ -36,9 +36,15 @@ def lattice_plan(kind: int, shape: tuple[int, ...], angles: Floats, precision: f
     identical from run to run.
     """
     sign = 1 if kind == 2 else -1
+    precision = _attainable(precision, max(shape))
     plan = finufft.Plan(kind, shape, eps=precision, isign=sign, nthreads=1, upsampfac=2.0)
     plan.setpts(*angles)
     return plan
+
+
+def _attainable(precision: float, modes: float) -> float:
+    """Rounding a phase costs more the more modes there are, and FINUFFT refuses to try for less."""
+    return max(precision, 4e-16 * modes, 1e-14)
 
 
 def phase_steps(basis: Floats, offsets: Floats) -> Floats:
@@ -85,10 +91,12 @@ class Transform:
                 self._turn = phasors(middle[None], offsets)[:, 0]
             return
         axes = np.flatnonzero(array.span > 0)
-        grid = np.prod(4 * array.span[axes] * np.ptp(offsets[:, axes], axis=0) / 2 + 30)
+        sizes = 2 * array.span[axes] * np.ptp(offsets[:, axes], axis=0) + 30
+        grid = sizes.prod()
         spreading = (len(array) + len(offsets)) * 14 ** len(axes) / 30
         if grid < _LARGEST_GRID and 8 * grid + spreading + _DIRECT_TERMS < terms:
             self._axes = axes
+            self._precision = _attainable(precision, 2 * sizes.max())
             level = np.where(array.span > 0, 0, self._positions[0])
             if phase and level.any():
                 self._turn = phasors(level[None], offsets)[:, 0]

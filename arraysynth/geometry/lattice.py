@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 
 from arraysynth.core.arrays import Floats, Ints
 
-# A lattice emptier than this gains nothing from FFTs, and is more likely a rounding grid.
+# A lattice emptier than this gains nothing from FFTs. Like one on which no two elements are
+# near neighbours, it is more likely the grid that a file's numbers were rounded to.
 _LEAST_FILL = 0.02
 
 
@@ -89,7 +90,11 @@ def find_lattice(positions: Floats, tolerance: float) -> Lattice | None:
         if near.all():
             break
         reach *= 4
-    if len(points) < _LEAST_FILL * np.prod(np.ptp(indices, axis=0) + 1.0):
+    fill = len(points) / np.prod(np.ptp(indices, axis=0) + 1.0)
+    has_neighbours = KDTree(points).query(points, k=2)[0][:, 1].min() < 2.5 * min(
+        np.linalg.norm(basis, axis=1)
+    )
+    if fill < _LEAST_FILL or not has_neighbours:
         return None
     return Lattice(
         np.pad(basis, ((0, 0), (0, 2 - rank))),

@@ -1,0 +1,125 @@
+"""The stretches of a region's edges that belong to it, with their corners found exactly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arraysynth.core.arrays import Floats, Ints
+from arraysynth.geometry.directions import from_angles, from_uv
+from arraysynth.spec.levels import Level
+from arraysynth.spec.region import EDGE_TOLERANCE, Edge, Frame, Region, horizon
+
+_PROBES = 1025
+_SECTIONS = np.linspace(0, 1, 33)
+
+
+@dataclass(frozen=True)
+class Arc:
+    """The stretch of edge number `edge` from t = `start` to `stop`."""
+
+    edge: int
+    start: float
+    stop: float
+    length: float
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A region as an array sees it: for a line array, only its part of the v = 0 cut."""
+
+    region: Region
+    level: Level | None
+    is_line: bool
+
+    def depth(self, points: Floats, frame: Frame) -> Floats:
+        """Return about how far inside each point is."""
+        depth = self.region.depth(points, frame)
+        return np.minimum(depth, -np.abs(points[:, 1])) if self.is_line else depth
+
+    def edges(self, frame: Frame) -> list[Edge]:
+        """Return the curves to search: the boundary, and the level's creases."""
+        creases = [] if self.level is None else self.level.creases(frame)
+        if not self.is_line:
+            is_periodic = self.region.passes_horizon and len(self.region.leaves) == 1
+            return [*self.region.edges(frame), *([] if is_periodic else [horizon]), *creases]
+        edges: list[Edge] = [
+            lambda t: from_angles(180 * t - 90),
+            lambda t: from_angles(180 * t + 90),
+        ]
+        if self.region.passes_horizon and frame.lattice is not None:
+            beyond = np.abs(frame.lattice.reciprocal).max() / 2
+            edges += [lambda t: from_uv(1 + beyond * t), lambda t: from_uv(-1 - beyond * t)]
+        return edges + creases
+
+    def arcs(self, frame: Frame) -> list[Arc]:
+        """Return every stretch of an edge that lies in the region."""
+        return [
+            Arc(number, start, stop, _length(edge, start, stop))
+            for number, edge in enumerate(self.edges(frame))
+            for start, stop in _stretches(edge, lambda points: self.depth(points, frame))
+        ]
+
+    def trace(self, edges: Ints, t: Floats, frame: Frame) -> Floats:
+        """Return the point at each t along the edge of that number. The beam may differ for each."""
+        points = np.empty((len(t), 3))
+        curves = self.edges(frame) if frame.beam.ndim == 1 else None
+        for number in np.unique(edges):
+            chosen = edges == number
+            own = curves or self.edges(Frame(frame.beam[chosen], frame.lattice))
+            points[chosen] = own[number](t[chosen])
+        return points
+
+
+def _length(edge: Edge, start: float, stop: float) -> float:
+    """Return the length that the arc would have at its fastest, so that no part is undersampled."""
+    chords = np.linalg.norm(np.diff(edge(start + (stop - start) * _SECTIONS), axis=0), axis=1)
+    return float(min(chords.max() * len(chords), 1.5 * chords.sum()))
+
+
+def _stretches(edge: Edge, depth: Callable[[Floats], Floats]) -> list[tuple[float, float]]:
+    def along(t: Floats) -> Floats:
+        return depth(edge(t.reshape(-1))).reshape(t.shape)
+
+    t = np.linspace(0, 1, _PROBES)
+    points = edge(t)
+    depths = depth(points)
+    inside = depths >= -EDGE_TOLERANCE
+    if inside.all():
+        return [(0.0, 1.0)]
+    # A region thinner than the probes' spacing shows only as a peak of depth just short of zero.
+    spacing = np.linalg.norm(np.diff(points, axis=0), axis=1).max()
+    padded = np.r_[-np.inf, depths, -np.inf]
+    is_peak = (depths > padded[:-2]) & (depths >= padded[2:])
+    drop = depths - np.minimum(np.r_[depths[0], depths[:-1]], np.r_[depths[1:], depths[-1]])
+    near = np.flatnonzero(is_peak & ~inside & (depths > -np.minimum(8 * spacing, 2 * drop)))
+    if len(near):
+        t = np.union1d(
+            t, _deepest(along, t[np.maximum(near - 1, 0)], t[np.minimum(near + 1, len(t) - 1)])
+        )
+        inside = along(t) >= -EDGE_TOLERANCE
+    changes = np.flatnonzero(inside[:-1] != inside[1:])
+    corners = _last_inside(along, t[changes + ~inside[changes]], t[changes + inside[changes]])
+    ends = [*([0.0] if inside[0] else []), *corners.tolist(), *([1.0] if inside[-1] else [])]
+    return list(zip(ends[::2], ends[1::2], strict=True))
+
+
+def _deepest(along: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    rows = np.arange(len(low))
+    for _ in range(9):
+        t = low[:, None] + (high - low)[:, None] * _SECTIONS
+        best = along(t).argmax(axis=1)
+        low, high = t[rows, np.maximum(best - 1, 0)], t[rows, np.minimum(best + 1, t.shape[1] - 1)]
+    return t[rows, best]
+
+
+def _last_inside(along: Callable[[Floats], Floats], inner: Floats, outer: Floats) -> Floats:
+    """Return the crossing between each pair, a little inside so that rounding keeps it there."""
+    rows = np.arange(len(inner))
+    for _ in range(6 if len(inner) else 0):
+        t = inner[:, None] + (outer - inner)[:, None] * _SECTIONS
+        is_out = along(t) < -EDGE_TOLERANCE / 2
+        is_out[:, 0], is_out[:, -1] = False, True
+        first_out = is_out.argmax(axis=1)
+        inner, outer = t[rows, first_out - 1], t[rows, first_out]
+    return inner

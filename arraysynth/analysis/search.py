@@ -1,0 +1,268 @@
+"""Find every place where a pattern comes near a limit: on a grid first, then off it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arraysynth.analysis.boundary import Domain
+from arraysynth.analysis.cases import Samples
+from arraysynth.analysis.mesh import Chart, Grid, Keep, Trace
+from arraysynth.analysis.zone import Mesh, Zone
+from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, to_db
+from arraysynth.fields.climb import climb
+from arraysynth.fields.transform import PRECISION
+
+_DENSITY = 5.0
+_LINE_DENSITY = 24.0
+# Lobes beside the main beam narrow as they get lower, so deeper limits get finer grids.
+_FINER_BELOW_DB = ((90.0, 3.0), (65.0, 2.0), (45.0, 1.5))
+# How far a grid node, and a crest found between nodes, can lie below their lobe's summit.
+_NODE_DROP_DB = 6.0
+_CREST_DROP_DB = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Local extrema, worst first. `excess_db` is how far each is past the limit.
+
+    `around` holds neighbours of the extrema, each with the index of its own in `centres`.
+    """
+
+    samples: Samples
+    excess_db: Floats
+    around: Samples
+    centres: Ints
+
+
+def find_peaks(
+    zone: Zone,
+    weights: Complexes,
+    *,
+    above_db: float = np.inf,
+    keep: Keep | None = None,
+    spread: float = 0.0,
+) -> Peaks:
+    """Return the worst extremum, and all others whose excess is over `above_db`.
+
+    `keep` confines the search to part of the region. With `spread`, in lobes, neighbours at that
+    distance are returned too.
+    """
+    search = _Search(zone, weights, above_db, spread)
+    depth_db = search.calibrate(zone.mesh(1, 2, keep))
+    fineness = next((factor for below, factor in _FINER_BELOW_DB if depth_db > below), 1.0)
+    # Small arrays cost little to search finely, and are the ones that turn superdirective.
+    density = max(_DENSITY, 40 * zone.lobe) * fineness
+    return search.run(
+        zone.mesh(density, _LINE_DENSITY * fineness if zone.is_line else 2 * density, keep)
+    )
+
+
+class _Search:
+    def __init__(self, zone: Zone, weights: Complexes, above_db: float, spread: float) -> None:
+        self._zone, self._cases, self._weights = zone, zone.cases, weights
+        self._above_db, self._spread = above_db, spread * zone.lobe
+        self._allowance = zone.allowance(weights)
+        self._sign = -1.0 if zone.limit.is_floor else 1.0
+        self._precision = PRECISION
+        self._least = -np.inf
+        self._found: list[tuple[Samples, Floats, list[Samples]]] = []
+
+    def calibrate(self, mesh: Mesh) -> float:
+        """Return how far the values that matter lie below the coherent sum, in dB."""
+        parts = [self._cases.at(trace.points, case) for case, _, trace in mesh.traces[:8]]
+        parts += [self._cases.at(grid.points[::7], case) for case, grid in mesh.grids[:8]]
+        samples = Samples.joined(parts)
+        if not len(samples):
+            return 0.0
+        level = self._zone.level(samples)
+        reached = self._zone.magnitude(self._weights, samples) / level
+        lowest = level.min() * (1.0 if self._zone.limit.is_floor else reached.max())
+        coherent = np.abs(self._weights).sum() * self._zone.element_gain(samples[::16]).max()
+        depth_db = float(to_db(coherent) - to_db(lowest))
+        self._precision = float(np.clip(10.0 ** np.floor(-5 - depth_db / 20), PRECISION, 1e-7))
+        return depth_db
+
+    def run(self, mesh: Mesh) -> Peaks:
+        on_grids = [self._height(self._cases.at(grid.points, case)) for case, grid in mesh.grids]
+        edges = Samples.joined(
+            [self._cases.at(trace.points, case) for case, _, trace in mesh.traces]
+        )
+        on_edges = self._height(edges)
+        highest = max(values.max(initial=-np.inf) for values in [on_edges, *on_grids])
+        self._least = min(highest, self._sign * 10 ** (self._sign * min(self._above_db, 999) / 10))
+        seeds: list[tuple[Chart, Floats, Floats]] = [
+            self._grid_seeds(case, grid, values)
+            for (case, grid), values in zip(mesh.grids, on_grids, strict=True)
+        ]
+        ends = np.cumsum([len(trace.t) for _, _, trace in mesh.traces], dtype=np.intp)
+        by_domain: dict[Domain, list[tuple[Floats, Trace, Floats]]] = {}
+        for (case, domain, trace), values in zip(
+            mesh.traces, np.split(on_edges, ends), strict=False
+        ):
+            by_domain.setdefault(domain, []).append((case, trace, values))
+        step = min((grid.steps.min() for _, grid in mesh.grids), default=0.0)
+        for domain, traces in by_domain.items():
+            points, parameters = self._climb_edges(domain, traces)
+            for chart in {grid.chart for _, grid in mesh.grids}:
+                # A lobe may peak between an edge and the first nodes inside it.
+                near = points[:, 2] * chart.side >= 0
+                starts = np.hstack([chart.coordinates(points[near]), parameters[near]])
+                seeds.append((chart, starts, np.full((len(starts), 2), step)))
+        for chart in sorted({seed[0] for seed in seeds}, key=lambda chart: chart.side):
+            starts, steps = (
+                np.concatenate([seed[part] for seed in seeds if seed[0] == chart])
+                for part in (1, 2)
+            )
+            self._climb_inside(chart, starts, steps)
+        return self._collected()
+
+    def _height(self, samples: Samples) -> Floats:
+        """Return (|F| / limit)², negated for a floor. Unlike |F| it is smooth through a null."""
+        zone = self._zone
+        field = zone.magnitude(self._weights, samples, self._precision)
+        level = zone.level(samples)
+        if self._allowance:
+            spare = self._allowance * zone.element_gain(samples)
+            field, level = (field, level + spare) if zone.limit.is_floor else (field + spare, level)
+        return self._sign * (field / level) ** 2
+
+    def _probe(self, samples: Samples) -> Floats:
+        """Like `_height`, but NaN where a probe has strayed off a tabulated element pattern."""
+        known = self._zone.antenna.covers(samples.points)
+        if known.all():
+            return self._height(samples)
+        heights = np.full(len(samples), np.nan)
+        heights[known] = self._height(samples[known])
+        return heights
+
+    def _is_promising(self, heights: Floats, drop_db: float) -> Bools:
+        # Any dip may hide a null between samples, so under a floor none is passed over.
+        return heights >= (
+            -np.inf if self._zone.limit.is_floor else self._least * 10 ** (-drop_db / 10)
+        )
+
+    def _grid_seeds(self, case: Floats, grid: Grid, values: Floats) -> tuple[Chart, Floats, Floats]:
+        """Return the grid's local maxima, after lifting nodes onto the crests beside them.
+
+        Without that, a long ridge's maxima would be wherever it happens to pass near a node.
+        """
+        field = np.full(grid.shape[0] * grid.shape[1], -np.inf)
+        field[grid.cells] = values
+        cells = grid.cells[self._is_promising(values, _NODE_DROP_DB)]
+        strides = np.array([grid.shape[1], 1])
+        here, before, after = (
+            field[cells],
+            field[cells - strides[:, None]],
+            field[cells + strides[:, None]],
+        )
+        is_top = (here >= before) & (here > after)
+        on_crest = is_top.any(axis=0)
+        cells, here, is_top = cells[on_crest], here[on_crest], is_top[:, on_crest]
+        before, after = before[:, on_crest], after[:, on_crest]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            bend = 2 * here - before - after
+            shift = np.where(is_top & np.isfinite(bend), (after - before) / (2 * bend), 0)
+            lift = np.nan_to_num(shift * (after - before) / 4, posinf=0, neginf=0)
+        shift *= lift.argmax(axis=0) == np.arange(2)[:, None]
+        likely = self._is_promising(here + lift.max(axis=0), 2 * _CREST_DROP_DB)
+        cells, here = cells[likely], here[likely]
+        places = grid.coordinates(cells)
+        crests = places + shift.T[likely] * grid.steps
+        samples = self._cases.at(grid.chart.points(*crests.T), case)
+        lifted = self._probe(samples)
+        is_lifted = (lifted > here) & self._zone.contains(samples)
+        places[is_lifted] = crests[is_lifted]
+        field[cells] = here = np.where(is_lifted, lifted, here)
+        ring = np.array([1, grid.shape[1] - 1, grid.shape[1], grid.shape[1] + 1])[:, None]
+        is_summit = (here >= field[cells - ring]).all(axis=0) & (here > field[cells + ring]).all(
+            axis=0
+        )
+        places = places[is_summit & self._is_promising(here, _CREST_DROP_DB)]
+        starts = np.hstack([places, np.tile(case, (len(places), 1))])
+        return grid.chart, starts, np.tile(grid.steps, (len(places), 1))
+
+    def _climb_inside(self, chart: Chart, starts: Floats, steps: Floats) -> None:
+        def locate(where: Floats) -> Samples:
+            return self._cases.at(chart.points(where[:, 0], where[:, 1]), where[:, 2:])
+
+        summits, heights = climb(
+            lambda where, _: self._probe(locate(where)),
+            starts,
+            np.hstack([steps, np.tile(self._cases.steps, (len(starts), 1))]),
+            lower=np.r_[-np.inf, -np.inf, self._cases.lower],
+            upper=np.r_[np.inf, np.inf, self._cases.upper],
+            allowed=lambda where, _: self._zone.contains(locate(where)),
+        )
+        around = []
+        for angle in np.arange(6 if self._spread else 0) * np.pi / 3:
+            nudge = np.r_[np.cos(angle), np.sin(angle), np.zeros(len(self._cases.steps))]
+            around.append(
+                locate(summits + nudge * np.minimum(self._spread, steps.min(axis=1))[:, None])
+            )
+        self._found.append((locate(summits), heights, around))
+
+    def _climb_edges(
+        self, domain: Domain, traces: list[tuple[Floats, Trace, Floats]]
+    ) -> tuple[Floats, Floats]:
+        rows = []
+        for case, trace, values in traces:
+            joined = trace.arcs[1:] == trace.arcs[:-1]
+            rises = np.r_[True, ~joined | (values[1:] >= values[:-1])]
+            falls = np.r_[~joined | (values[:-1] > values[1:]), True]
+            tops = rises & falls & self._is_promising(values, 3 * _CREST_DROP_DB)
+            columns = [trace.edges, trace.low, trace.high, trace.steps, trace.t]
+            rows.append(np.hstack([np.column_stack(columns)[tops], np.tile(case, (tops.sum(), 1))]))
+        table = np.concatenate(rows)
+        edges, (low, high, steps), starts = (
+            table[:, 0].astype(np.intp),
+            table[:, 1:4].T,
+            table[:, 4:],
+        )
+
+        def locate(where: Floats, which: Ints | slice) -> Samples:
+            frame = self._zone.frame(self._cases.beam_at(where[:, 1:]))
+            return self._cases.at(domain.trace(edges[which], where[:, 0], frame), where[:, 1:])
+
+        def widened(first: Floats, rest: Floats) -> Floats:
+            return np.column_stack([first, np.tile(rest, (len(first), 1))])
+
+        lower, upper = widened(low, self._cases.lower), widened(high, self._cases.upper)
+        summits, heights = climb(
+            lambda where, which: self._probe(locate(where, which)),
+            starts,
+            widened(steps, self._cases.steps),
+            lower=lower,
+            upper=upper,
+            allowed=lambda where, which: self._zone.contains(locate(where, which)),
+        )
+        every = slice(None)
+        samples = locate(summits, every)
+        around = []
+        if self._spread:
+            ahead = locate(summits + widened(1e-3 * steps, 0 * self._cases.steps), every)
+            stride = 1e3 * np.linalg.norm(ahead.points - samples.points, axis=1)
+            reach = steps * np.minimum(self._spread / np.maximum(stride, 1e-300), 3)
+            for side in (-1.0, -0.5, 0.5, 1.0):
+                moved = summits + widened(side * reach, 0 * self._cases.steps)
+                around.append(locate(np.clip(moved, lower, upper), every))
+        self._found.append((samples, heights, around))
+        return samples.points, summits[:, 1:]
+
+    def _collected(self) -> Peaks:
+        samples = Samples.joined([part for part, _, _ in self._found])
+        heights = np.concatenate([np.zeros(0), *(part for _, part, _ in self._found)])
+        order = np.argsort(-heights, kind="stable")
+        order = order[: max(int((heights >= self._least).sum()), 1)]
+        order = order[self._zone.distinct(samples[order], self._zone.lobe / 200)]
+        rank = np.full(len(heights), -1)
+        rank[order] = np.arange(len(order))
+        around, centres, first = [], [np.zeros(0, dtype=np.intp)], 0
+        for part, _, neighbours in self._found:
+            ranks = rank[first : first + len(part)]
+            first += len(part)
+            around += [item[ranks >= 0] for item in neighbours]
+            centres += [ranks[ranks >= 0]] * len(neighbours)
+        near = Samples.joined(around)
+        inside = self._zone.contains(near)
+        excess_db = self._sign * to_db(np.sqrt(np.abs(heights[order])))
+        return Peaks(samples[order], excess_db, near[inside], np.concatenate(centres)[inside])
