@@ -1,0 +1,1 @@
+"""From a problem to a design: reduce, sample, solve, check and refine."""

@@ -1,0 +1,61 @@
+"""The narrowest beam for a sidelobe level: a root of the least peak sidelobe against its start."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from arraysynth.analysis.check import Judge
+from arraysynth.core.arrays import Complexes, to_db
+from arraysynth.core.errors import InputError
+from arraysynth.spec.constraints import shelf
+from arraysynth.spec.objectives import Beamwidth, peak_sidelobe
+from arraysynth.synthesis.run import Outcome, Run
+
+_WIDEST = 0.9999
+_CLOSE = 1 + 6e-4
+
+
+def narrowest_beam(
+    judge: Judge, run: Run, optimise: Callable[[Judge, Run, Complexes | None], Outcome]
+) -> Outcome:
+    """Bracket the least width in sine space. The bound is the widest that was proved too narrow."""
+    problem, goal = judge.problem, judge.problem.objective
+    assert isinstance(goal, Beamwidth)
+    narrow, wide, proved = (0.0, np.inf), (np.inf, -np.inf), 0.0
+    best: Outcome | None = None
+    width = min(1 / max(problem.array.diameter, 1), _WIDEST)
+    for step in range(40):
+        start = float(np.degrees(np.arcsin(width)))
+        try:
+            trial = Judge(problem.replace(objective=peak_sidelobe(start, extent=goal.extent)))
+        except InputError:
+            break
+        outcome = optimise(trial, run, None)
+        over_db = trial.objective_db(outcome.weights) - goal.sidelobe_db
+        if over_db <= problem.tolerance_db / 2:
+            wide, best = (width, over_db), outcome
+        else:
+            narrow = width, over_db
+            if outcome.bound_db is not None and outcome.bound_db > goal.sidelobe_db:
+                proved = width
+        if wide[0] <= _CLOSE * narrow[0] or narrow[0] == _WIDEST:
+            break
+        if best is None:
+            width = min(width * 1.5, _WIDEST)
+        elif not narrow[0]:
+            width /= 1.5
+        else:
+            root = np.interp(0, [wide[1], narrow[1]], [wide[0], narrow[0]])
+            root = root if step % 4 != 3 else (wide[0] + narrow[0]) / 2
+            # Aim just past the root, on the side whose end of the bracket is farther off.
+            nudge = _CLOSE ** (0.45 if wide[0] - root > root - narrow[0] else -0.45)
+            width = float(root * nudge)
+    if best is None:
+        # No width is enough. The widest, posed as a mask, is then explained as any other is.
+        limit = shelf(np.degrees(np.arcsin(narrow[0])), max_db=goal.sidelobe_db, extent=goal.extent)
+        masked = problem.replace(constraints=[*problem.constraints, limit], objective=None)
+        return Outcome(optimise(Judge(masked), run, None).weights, "no width meets the level")
+    bound_db = float(to_db(proved)) if proved else None
+    return Outcome(
+        best.weights, best.method, bound_db, best.is_global, best.restrictions, best.notes
+    )

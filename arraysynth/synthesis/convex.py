@@ -1,0 +1,198 @@
+"""The convex method, with its remedies for numerical trouble and its proof of infeasibility."""
+
+import dataclasses
+
+import numpy as np
+
+from arraysynth.analysis.check import Judge
+from arraysynth.analysis.odd import lobe_peaks, lobe_widths, odd_beam_of
+from arraysynth.core.arrays import Complexes, Floats, to_db
+from arraysynth.core.errors import SolverError
+from arraysynth.geometry.directions import from_uv
+from arraysynth.spec.constraints import CvxpyConstraints, Gain
+from arraysynth.spec.objectives import CvxpyCost, MeanSquare
+from arraysynth.synthesis.formulation import Variant
+from arraysynth.synthesis.reduction import reduce
+from arraysynth.synthesis.refine import Attempt, Refiner
+from arraysynth.synthesis.run import Outcome, Run
+
+# Superdirective weights soon pass what double precision can resolve. These cap the weights'
+# energy, in dB above a uniform taper's: in any solve, in a small one, after numerical trouble,
+# and before a mask is called infeasible.
+_GUARD_DB = 60.0
+_SMALL_GUARD_DB = 100.0
+_SAFE_GUARD_DB = 30.0
+_LAST_GUARD_DB = 160.0
+_SMALL_ELEMENTS = 100
+_FALLBACK_ENTRIES = 2e6
+_LOBE_ROUNDS = 12
+
+
+class Unmet(Exception):
+    """The easing problem shows that the mask cannot be met as it stands."""
+
+    def __init__(self, method: "Convex", variant: Variant, easing: Attempt) -> None:
+        super().__init__()
+        self.method, self.variant, self.easing = method, variant, easing
+
+
+class Convex:
+    """Solves one problem for a fixed phase under its floors, as often as asked."""
+
+    def __init__(self, judge: Judge, run: Run, *, free_phase: bool = False) -> None:
+        self.judge, self.run = judge, run
+        problem = judge.problem
+        terms = [*problem.constraints, problem.objective]
+        needs_cvxpy = any(isinstance(term, CvxpyConstraints | CvxpyCost) for term in terms)
+        self._solver = run.solver or ("CLARABEL" if needs_cvxpy else None)
+        self.refiner = Refiner(judge, reduce(judge, free_phase=free_phase), run, self._solver)
+        is_small = judge.active.sum() <= _SMALL_ELEMENTS and self._solver is None
+        self._odd = odd_beam_of(problem)
+        self.variant = Variant(
+            _SMALL_GUARD_DB if is_small else _GUARD_DB, lobes=self._first_lobes()
+        )
+
+    @property
+    def name(self) -> str:
+        """How the report names the back end."""
+        if self._solver is not None:
+            return f"CVXPY with {self._solver}"
+        return (
+            f"interior point, {'FFT-structured' if self.refiner.sampler.is_structured else 'dense'}"
+        )
+
+    def solve(self, guess: Complexes | None = None, phases: Complexes | None = None) -> Outcome:
+        """Return the optimum, with the phase of the pattern of `phases` or else zero phase."""
+        self.variant = dataclasses.replace(self.variant, phases=phases)
+        attempt = self.attempt(guess)
+        restrictions = self.restrictions(attempt)
+        if attempt.solved:
+            return Outcome(attempt.weights, self.name, attempt.bound_db, True, restrictions)
+        note = "The solver met numerical trouble, so these weights may not be the best."
+        return Outcome(attempt.weights, self.name, notes=(note,))
+
+    def attempt(self, guess: Complexes | None = None, *, within_db: float | None = None) -> Attempt:
+        """Solve the current variant, moving an odd beam's pins until they sit on its peaks."""
+        for _ in range(_LOBE_ROUNDS):
+            attempt = self.refiner.solve(self.variant, guess, within_db=within_db)
+            if not attempt.solved:
+                attempt = self._rescue(attempt)
+            if not self.move_lobes(attempt.weights):
+                break
+        return attempt
+
+    def easing(self, zone: int = -1, *, within_db: float | None = None) -> Attempt:
+        """Return the least easing of one zone, or of all floors and gains together."""
+        for _ in range(_LOBE_ROUNDS):
+            variant = dataclasses.replace(self.variant, ease=zone, slack_db=0.0)
+            attempt = self.refiner.solve(variant, within_db=within_db)
+            lift = 10 ** (min(attempt.cost_db, 200) / 20)
+            if zone >= 0 or not attempt.solved or not self.move_lobes(attempt.weights * lift):
+                break
+        return attempt
+
+    def restrictions(self, attempt: Attempt) -> tuple[str, ...]:
+        """Return what was assumed, beyond the problem, to make it convex."""
+        problem, found = self.judge.problem, []
+        gains = [item for item in problem.constraints if isinstance(item, Gain)]
+        if any(zone.limit.is_floor for zone in self.judge.zones):
+            found.append("zero phase: the pattern is real and positive under every floor")
+        elif len(gains) + bool(self._odd) > 1:
+            found.append("zero phase: all beams are in phase about the middle of the array")
+        elif problem.weights == "real" and any(gain.where is not None for gain in gains):
+            found.append("zero phase: the pattern is real at the gain's direction")
+        elif (
+            isinstance(problem.objective, MeanSquare) and gains and self.judge.mean_square[3].any()
+        ):
+            found.append("zero phase: the gain is in phase with the target")
+        if self.variant.lobes is not None:
+            offset = np.hypot(*(self.variant.lobes[0] - self.judge.cases.beam)[:2])
+            found.append(f"the lobes peak {offset:.4f} from the null, in sine space")
+        if attempt.energy_db is not None:
+            found.append(f"weight energy of at most {attempt.energy_db:.1f} dB")
+        return tuple(found)
+
+    def _rescue(self, failed: Attempt) -> Attempt:
+        """Tell an infeasible mask from numerical trouble, and mend what can be mended."""
+        tolerance = self.judge.problem.tolerance_db
+        first_guard_db = self.variant.guard_db
+        easing = self.easing()
+        if not easing.solved:
+            self._vary(guard_db=_SAFE_GUARD_DB)
+            easing = self.easing()
+        while easing.solved and easing.cost_db > 0 and easing.energy_db is not None:
+            # Only the guard is in the way, so raise it for as long as that can be solved.
+            settled = self.variant
+            if (
+                not first_guard_db <= settled.guard_db < _LAST_GUARD_DB
+                or self.refiner.sampler.size > 400
+            ):
+                break
+            self._vary(guard_db=min(settled.guard_db + 30, _LAST_GUARD_DB))
+            raised = self.easing()
+            if not raised.solved:
+                self.variant = settled
+                break
+            easing = raised
+        if easing.solved and (easing.bound_db or 0) > 0 and easing.cost_db > tolerance / 2:
+            raise Unmet(self, self.variant, easing)
+        remedies = []
+        if easing.solved and easing.cost_db > -tolerance:
+            # On the edge of feasibility the cones have no inside. The tolerance gives them one.
+            remedies.append({"slack_db": tolerance / 2})
+        elif easing.solved:
+            remedies.append({})
+        if self.variant.guard_db > _SAFE_GUARD_DB:
+            remedies += [{"guard_db": db} for db in (self.variant.guard_db - 20, _SAFE_GUARD_DB)]
+        for changes in remedies:
+            self._vary(**changes)
+            attempt = self.refiner.solve(self.variant)
+            if attempt.solved:
+                return attempt
+        k, n = self.refiner.sampler.parts, self.refiner.sampler.size
+        entries = k * n * sum(len(batch.serials) for batch in self.refiner.batches)
+        if self._solver is None and entries <= _FALLBACK_ENTRIES:
+            self._solver = "CLARABEL"
+            self.refiner = Refiner(self.judge, self.refiner.reduction, self.run, self._solver)
+            self._vary(guard_db=_GUARD_DB)
+            return self.attempt()
+        if easing.solved:
+            return Attempt(False, easing.weights * 10 ** (easing.cost_db / 20))
+        if not failed.weights.any() or not np.isfinite(failed.weights).all():
+            raise SolverError(
+                "the solver found neither weights nor a proof that none exist. Try the other back "
+                "end, or check that any CVXPY constraints can be met at all."
+            )
+        return failed
+
+    def _vary(self, **changes: float) -> None:
+        self.variant = dataclasses.replace(self.variant, **changes)  # type: ignore[arg-type]
+
+    def _first_lobes(self) -> Floats | None:
+        if self._odd is None:
+            return None
+        sides = np.array(self._odd.lobes)[:, :2] * lobe_widths(self.judge.problem)
+        offsets = 0.85 * np.minimum(np.abs(sides), 0.6) * np.sign(sides)
+        return self._unlike(from_uv(*(self.judge.cases.beam[:2] + offsets).T))
+
+    def _unlike(self, lobes: Floats) -> Floats:
+        """Leave out the lobes that symmetry already ties to an earlier one."""
+        assert self._odd is not None
+        sides = np.array(self._odd.lobes)[:, :2]
+        turns = np.array([item.turn[:2, :2] for item in self.refiner.reduction.group])
+        images = np.einsum("gij,lj->lgi", turns, sides)
+        is_tied = np.abs(images[:, :, None] - sides).max(axis=3).min(axis=1) < 1e-9
+        return lobes[~np.tril(is_tied, -1).any(axis=1)]
+
+    def move_lobes(self, weights: Complexes) -> bool:
+        """Move the pins to the lobes' peaks, and return whether they were too far from them."""
+        if self._odd is None or not weights.any():
+            return False
+        lobes, heights = lobe_peaks(self.judge.problem, self._odd, weights)
+        if (
+            to_db(heights.max()) - self._odd.level_db
+            <= min(self.judge.problem.tolerance_db, 0.01) / 5
+        ):
+            return False
+        self.variant = dataclasses.replace(self.variant, lobes=self._unlike(lobes))
+        return True

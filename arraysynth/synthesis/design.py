@@ -1,0 +1,128 @@
+"""The `Design`: weights with the evidence for them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from arraysynth.analysis.check import Margin, worst_violation_db
+from arraysynth.analysis.metrics import metrics
+from arraysynth.analysis.odd import odd_beam_of
+from arraysynth.core.arrays import Complexes, Ints, read_only
+from arraysynth.fields.pattern import Pattern
+from arraysynth.spec.constraints import Gain
+from arraysynth.spec.problem import Problem
+from arraysynth.synthesis.summary import html_table, text_table
+
+Status = Literal["optimal", "feasible", "evaluated", "missed"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """The result of `solve` or `check`. It is immutable.
+
+    Attributes:
+        problem: The problem that it answers.
+        weights: Shape (n,), complex, as applied: the steering phase is in them.
+        status: "optimal": the mask holds and the bound is within 0.01 dB, under `restrictions`.
+            "feasible": it holds, with no such proof. "evaluated": a taper or given weights that
+            meet any mask. "missed": the mask is broken by `worst_violation_db`.
+        objective_db: The objective's value, or without one the weight energy.
+        bound_db: No weights do better than this, under `restrictions`. It is a lower bound, or an
+            upper one for an objective that is made greatest. None if none is known.
+        margins: One for each constraint, from a check of its whole region.
+        restrictions: What the bound assumes beyond the problem, such as zero phase.
+        method: How the weights were found, in words.
+        notes: Anything else that a reader should know.
+        statistics: Tallies of the solve: unknowns, samples, rounds, iterations and seconds.
+        codes: With `hardware`, the "phase" and "attenuator" register codes, each of shape (n,).
+        baseline: With a taper and an objective, that taper fitted to the mask.
+    """
+
+    problem: Problem
+    weights: Complexes
+    status: Status
+    objective_db: float
+    bound_db: float | None
+    margins: tuple[Margin, ...]
+    restrictions: tuple[str, ...] = ()
+    method: str = ""
+    notes: tuple[str, ...] = ()
+    statistics: Mapping[str, float] = field(default_factory=dict)
+    codes: Mapping[str, Ints] = field(default_factory=dict)
+    baseline: "Design | None" = None
+
+    def __post_init__(self) -> None:
+        self.__setstate__(dict(vars(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state["weights"] = read_only(np.asarray(state["weights"], dtype=complex))
+        state["statistics"] = FrozenTable(state["statistics"])
+        state["codes"] = FrozenTable({key: read_only(row) for key, row in state["codes"].items()})
+        vars(self).update(state)
+
+    @property
+    def worst_violation_db(self) -> float:
+        """How far the worst constraint is broken, in dB. It is negative if all have room."""
+        return worst_violation_db(self.margins)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """The far field: call it with θ and φ, or use its `uv` and `azel`."""
+        problem = self.problem
+        return Pattern(problem.array, self.weights, problem.element, steer=problem.steer)
+
+    @cached_property
+    def metrics(self) -> Mapping[str, float]:
+        """The figures that apply: sidelobes, widths, directivity, taper losses and so on."""
+        problem, odd = self.problem, odd_beam_of(self.problem)
+        has_mesa = any(item.kind == "mesa" for item in problem.constraints)
+        beam: Any = None
+        if odd is not None:
+            beam = odd.beam
+        elif problem.objective is None and problem.taper is not None:
+            beam = problem.taper.beam
+        elif any(limit.is_floor for item in problem.constraints for limit in item.limits):
+            beam = None if any(isinstance(item, Gain) for item in problem.constraints) else "shaped"
+        return FrozenTable(metrics(self.pattern, beam=beam, mesa=has_mesa or beam == "shaped"))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Design {self.status}: {len(self.weights):,} weights, objective "
+            f"{self.objective_db:.3f} dB, worst violation {self.worst_violation_db:z.3f} dB>"
+        )
+
+    def __str__(self) -> str:
+        return text_table(self)
+
+    def _repr_html_(self) -> str:
+        return html_table(self)
+
+
+class FrozenTable(Mapping[str, Any]):
+    """A dict that cannot be changed and, unlike `MappingProxyType`, can be pickled."""
+
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Any:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a solve. `design` holds the weights that it had reached, checked."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        self.design = design

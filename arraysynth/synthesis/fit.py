@@ -1,0 +1,2 @@
+def fit_taper(problem):
+    raise NotImplementedError

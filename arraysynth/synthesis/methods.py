@@ -1,0 +1,131 @@
+"""Chooses the method that suits a problem, and combines methods where one starts another."""
+
+import dataclasses
+
+import numpy as np
+
+from arraysynth.analysis.check import Judge
+from arraysynth.core.arrays import Complexes
+from arraysynth.spec.constraints import AmplitudeRange, Gain
+from arraysynth.spec.objectives import Beamwidth, Directivity
+from arraysynth.synthesis import autocorrelation
+from arraysynth.synthesis.beamwidth import narrowest_beam
+from arraysynth.synthesis.convex import Convex, Unmet
+from arraysynth.synthesis.local import best_of, free_phase, meets_mask
+from arraysynth.synthesis.phase_only import loss_bound_db, phase_only, phase_starts
+from arraysynth.synthesis.reduction import is_centrosymmetric
+from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB
+from arraysynth.synthesis.run import Outcome, Run
+from arraysynth.synthesis.thinning import thin
+
+# Unless asked for, the phase is freed only briefly, and only where a solve is quick.
+_BRIEF_STEPS = 8
+_BRIEF_UNKNOWNS = 2500
+
+
+def optimise(judge: Judge, run: Run, start: Complexes | None) -> Outcome:
+    """Return the best unsteered weights that the problem's method finds. `Unmet` may be raised."""
+    problem = judge.problem
+    if isinstance(problem.objective, Beamwidth):
+        return narrowest_beam(judge, run, optimise)
+    if problem.weights == "phase_only":
+        return phase_only(judge, run, start)
+    if problem.thinning is not None:
+        return thin(judge, run)
+    if any(isinstance(item, AmplitudeRange) for item in problem.constraints):
+        return _limited_range(judge, run, start)
+    gains = [item for item in problem.constraints if isinstance(item, Gain)]
+    has_floor = any(zone.limit.is_floor for zone in judge.zones)
+    pinned = [gain.channel.polarization for gain in gains]
+    pinned += ["total"] * isinstance(problem.objective, Directivity)
+    has_free_polarization = not judge.antenna.is_factored and any(
+        judge.antenna.components(polarization) > 1 for polarization in pinned
+    )
+    zero = _zero_phase(judge, run, start)
+    is_final = problem.phase == "zero" or problem.weights == "real"
+    if has_free_polarization:
+        return _freed(judge, run, zero, start, brief=False)
+    if not is_final and (has_floor or len(gains) > 1):
+        found = _over_all_phases(judge, run, zero) if autocorrelation.applies(judge) else None
+        if found is not None:
+            return found
+        is_small = run.counts["unknowns"] <= _BRIEF_UNKNOWNS
+        if problem.phase == "free" or (has_floor and is_small and not is_centrosymmetric(judge)):
+            return _freed(judge, run, zero, start, brief=problem.phase == "auto")
+    if isinstance(zero, Unmet):
+        raise zero
+    return zero
+
+
+def _zero_phase(judge: Judge, run: Run, start: Complexes | None) -> Outcome | Unmet:
+    try:
+        return Convex(judge, run).solve(start)
+    except Unmet as unmet:
+        return unmet
+
+
+def _fallback(zero: Outcome | Unmet) -> Complexes:
+    return zero.easing.weights if isinstance(zero, Unmet) else zero.weights
+
+
+def _freed(
+    judge: Judge, run: Run, zero: Outcome | Unmet, start: Complexes | None, *, brief: bool
+) -> Outcome:
+    """Improve on the zero-phase design by the local method, which is never allowed to lose."""
+    outcomes = [] if isinstance(zero, Unmet) else [zero]
+    starts = [_fallback(zero)]
+    if judge.problem.phase == "free":
+        # Zero phase is a stationary point of a symmetric problem, so tip the start off it.
+        radii = np.linalg.norm(judge.problem.array.positions - judge.centre, axis=1)
+        starts = [starts[0] * np.exp(0.3j * (radii / max(radii.max(), 1e-9)) ** 2)]
+        with run.keeping(_fallback(zero)):
+            starts = [*([] if start is None else [start]), *phase_starts(judge, run), *starts]
+    for phases in starts:
+        with run.keeping(best_of(judge, outcomes).weights if outcomes else _fallback(zero)):
+            outcomes.append(free_phase(judge, run, phases, _BRIEF_STEPS if brief else None))
+    best = best_of(judge, outcomes)
+    if (
+        isinstance(zero, Unmet)
+        and judge.problem.phase != "free"
+        and not meets_mask(judge, best.weights)
+    ):
+        raise zero
+    return Outcome(best.weights, outcomes[-1].method, loss_bound_db(judge))
+
+
+def _limited_range(judge: Judge, run: Run, start: Complexes | None) -> Outcome:
+    """Descend from the weights' phases in several starts, which fix the floor on each weight."""
+    starts = [*([] if start is None else [start]), judge.active + 0j]
+    if judge.problem.weights == "complex" and judge.problem.phase != "zero":
+        starts += phase_starts(judge, run)
+    outcomes: list[Outcome] = []
+    for phases in starts:
+        with run.keeping(best_of(judge, outcomes).weights if outcomes else phases):
+            outcomes.append(free_phase(judge, run, phases, None))
+    return dataclasses.replace(best_of(judge, outcomes), bound_db=loss_bound_db(judge))
+
+
+def _over_all_phases(judge: Judge, run: Run, zero: Outcome | Unmet) -> Outcome | None:
+    """Return the optimum of a uniform line over every phase, if the spectrum could be solved."""
+    reached_db = np.inf if isinstance(zero, Unmet) else judge.objective_db(zero.weights)
+    with run.keeping(_fallback(zero)):
+        run.stage = "autocorrelation"
+        spectrum = autocorrelation.solve_spectrum(judge, run, min(reached_db, -10.0))
+        if spectrum is None or reached_db < spectrum.bound_db - OPTIMAL_WITHIN_DB:
+            return None
+        outcomes = [] if isinstance(zero, Unmet) else [zero]
+        if reached_db > spectrum.bound_db + OPTIMAL_WITHIN_DB / 2:
+            # The factor is only as exact as the spectrum's samples. With its phase, the ordinary
+            # program recovers the rest.
+            polished = free_phase(judge, run, spectrum.weights, _BRIEF_STEPS)
+            outcomes.append(
+                dataclasses.replace(polished, method="autocorrelation, spectral factor")
+            )
+    best = best_of(judge, outcomes)
+    limit = spectrum.energy_db
+    restrictions = () if limit is None else (f"weight energy of at most {limit:.1f} dB",)
+    if not meets_mask(judge, best.weights):
+        return None
+    if best is zero and reached_db > spectrum.bound_db + OPTIMAL_WITHIN_DB:
+        return best
+    return Outcome(best.weights, best.method, spectrum.bound_db, True, restrictions)

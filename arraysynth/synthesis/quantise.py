@@ -1,0 +1,2 @@
+def quantise(judge, run, outcome, optimise, *, search=True):
+    raise NotImplementedError

@@ -1,0 +1,115 @@
+"""What is checked before a solve, and how its outcome becomes a `Design`."""
+
+import numpy as np
+
+from arraysynth.analysis.check import Judge, place_of, reference_level, worst_violation_db
+from arraysynth.analysis.directivity import radiated_power
+from arraysynth.core.arrays import Complexes, to_db
+from arraysynth.core.errors import InputError, warn
+from arraysynth.spec.constraints import CvxpyConstraints, Gain, OddBeam, gain
+from arraysynth.spec.objectives import CvxpyCost, MeanSquare
+from arraysynth.spec.problem import Problem, label_of
+from arraysynth.synthesis.design import Design, Status
+from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB
+from arraysynth.synthesis.run import Outcome
+
+# An ordinary array radiates about as much as its elements would apart; this is far less.
+_SUPERDIRECTIVE_DB = 10.0
+
+
+def anchored(problem: Problem) -> Problem:
+    """Return the problem with a 0 dB gain added, if nothing else rules out all-zero weights."""
+    goal = problem.objective
+    is_anchored = (
+        any(isinstance(item, Gain | OddBeam | CvxpyConstraints) for item in problem.constraints)
+        or any(limit.is_floor for item in problem.constraints for limit in item.limits)
+        or (isinstance(goal, MeanSquare) and goal.targets[0][1] is not None)
+        or isinstance(goal, CvxpyCost)
+    )
+    if is_anchored:
+        return problem
+    return problem.replace(constraints=[*problem.constraints, gain(name="implied gain")])
+
+
+def refuse_overlaps(judge: Judge) -> None:
+    """Refuse a floor that lies above a ceiling over part of their regions."""
+    problem = judge.problem
+    for floor in (zone for zone in judge.zones if zone.limit.is_floor):
+        samples = floor.samples(1, 2)
+        frame = floor.frame(samples.beam)
+        for ceiling in judge.zones:
+            if ceiling.limit.is_floor or ceiling.limit.channel != floor.limit.channel:
+                continue
+            low, high = to_db(floor.level(samples)), to_db(ceiling.level(samples))
+            # Regions that only touch leave no transition, which the solver explains better.
+            depths = [zone.limit.region.depth(samples.points, frame) for zone in (floor, ceiling)]
+            is_shared = (np.minimum(*depths) > 1e-6) | (floor.owner == ceiling.owner)
+            excess = np.where(is_shared, low - high, -np.inf)
+            worst = int(excess.argmax())
+            if excess[worst] > problem.tolerance_db:
+                raise InputError(
+                    f"{label_of(problem, floor.owner or 0)}: min_db = {low[worst]:z.4g} is above "
+                    f"max_db = {high[worst]:z.4g} of {label_of(problem, ceiling.owner or 0)} where "
+                    f"they overlap, as at {place_of(problem, samples, worst)}. Lower the one, "
+                    "raise the other, or move their regions apart."
+                )
+
+
+def judged(judge: Judge, outcome: Outcome, *, is_given: bool = False) -> Design:
+    """Check an outcome over every region whole, and give it the status that it earns."""
+    problem, weights = judge.problem, outcome.weights
+    margins = judge.margins(weights)
+    objective_db = judge.objective_db(weights)
+    holds = worst_violation_db(margins) <= problem.tolerance_db
+    sign = -1 if problem.objective is not None and problem.objective.maximizes else 1
+    bound_db = outcome.bound_db
+    if bound_db is not None and abs(bound_db) >= 200:
+        bound_db = None
+    if bound_db is not None and holds:
+        # Weights that use the tolerance can edge past the bound of the exact mask.
+        bound_db = sign * min(sign * bound_db, sign * objective_db)
+    status: Status = "evaluated" if is_given else "feasible"
+    if not holds:
+        status = "missed"
+    elif outcome.is_global and bound_db is not None:
+        status = "optimal" if abs(objective_db - bound_db) <= OPTIMAL_WITHIN_DB else status
+    return Design(
+        problem=problem,
+        weights=weights * judge.steering,
+        status=status,
+        objective_db=objective_db,
+        bound_db=bound_db,
+        margins=margins,
+        restrictions=outcome.restrictions,
+        method=outcome.method,
+        notes=outcome.notes + (() if is_given else _superdirectivity(judge, weights)),
+        codes=outcome.codes,
+    )
+
+
+def _superdirectivity(judge: Judge, weights: Complexes) -> tuple[str, ...]:
+    energy = float(np.linalg.norm(weights)) ** 2
+    if (
+        energy * judge.active.sum() < 10 * reference_level(judge) ** 2
+        and judge.antenna.is_isotropic
+    ):
+        return ()
+    alone = np.zeros_like(weights)
+    alone[np.argmax(np.abs(weights))] = 1
+    try:
+        power = radiated_power(judge.antenna, weights * judge.steering, False)
+        power /= (
+            4 * np.pi if judge.antenna.is_isotropic else radiated_power(judge.antenna, alone, False)
+        )
+    except (InputError, ZeroDivisionError):
+        return ()
+    excess_db = float(to_db(energy) - to_db(power)) / 2
+    if excess_db < _SUPERDIRECTIVE_DB:
+        return ()
+    note = (
+        f"The weights are superdirective: their energy is {excess_db:.0f} dB above the power that "
+        "they radiate, so small errors will spoil the pattern. To prevent it, add the cap "
+        f"weight_energy(max_db={np.ceil(to_db(power) / 2 + 3):z.0f})."
+    )
+    warn(note)
+    return (note,)

@@ -1,0 +1,110 @@
+"""One call of `solve`: its settings, its clock, its progress line and the best weights so far."""
+
+import functools
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from threadpoolctl import ThreadpoolController
+
+from arraysynth.core.arrays import Complexes, Ints
+
+# Below this many unknowns a second BLAS thread costs more in hand-overs than it gains.
+_THREADED_FROM = 1500
+_QUIET_SECONDS = 1.0
+
+
+class OutOfTime(Exception):
+    """Raised inside a solve when its time limit has passed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method found, before the final check.
+
+    Attributes:
+        weights: Unsteered, shape (n,).
+        bound_db: A bound on the objective that no weights can pass, under the restrictions.
+        is_global: Whether the method can prove optimality, which a local one cannot.
+    """
+
+    weights: Complexes
+    method: str
+    bound_db: float | None = None
+    is_global: bool = False
+    restrictions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    codes: dict[str, Ints] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Run:
+    """Settings and running state that every method shares."""
+
+    solver: str | None = None
+    """CVXPY's name for the solver, or None for the native back end."""
+    time_limit: float | None = None
+    progress: bool = False
+    seed: int = 0
+    starts: int = 4
+    executor: Executor | None = None
+    stage: str = ""
+    latest: Callable[[], Complexes] | None = None
+    """Gives the unsteered weights to return if the solve is stopped now."""
+    counts: dict[str, int] = field(default_factory=dict)
+    _began: float = field(default_factory=time.monotonic)
+    _shown: float = 0.0
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def remaining(self) -> float | None:
+        """The seconds that are left, if there is a limit."""
+        return None if self.time_limit is None else max(self.time_limit - self.elapsed, 1e-3)
+
+    def count(self, name: str, amount: int = 1) -> None:
+        """Add to one of the tallies that the report shows."""
+        self.counts[name] = self.counts.get(name, 0) + amount
+
+    def tick(self) -> None:
+        """Show progress now and then, and raise `OutOfTime` once the limit has passed."""
+        elapsed = self.elapsed
+        if self.progress and elapsed > max(_QUIET_SECONDS, self._shown + 0.2):
+            self._shown = elapsed
+            sys.stderr.write(f"\r{f'{elapsed:6.1f} s  {self.stage}'[:79]:<79}")
+            sys.stderr.flush()
+        if self.time_limit is not None and elapsed > self.time_limit:
+            raise OutOfTime
+
+    def clear_progress(self) -> None:
+        """Wipe the progress line, if one was shown."""
+        if self._shown:
+            sys.stderr.write(f"\r{'':79}\r")
+
+    @contextmanager
+    def keeping(self, weights: Complexes) -> Iterator[None]:
+        """If the work inside is stopped, fall back on these weights and not its half-done ones."""
+        try:
+            yield
+        except (OutOfTime, KeyboardInterrupt):
+            self.latest = lambda: weights
+            raise
+
+
+@functools.cache
+def _pools() -> tuple[ThreadpoolController, int]:
+    controller = ThreadpoolController().select(user_api="blas")
+    return controller, max((int(pool["num_threads"]) for pool in controller.info()), default=1)
+
+
+@contextmanager
+def blas_threads(unknowns: int = 0) -> Iterator[None]:
+    """Use one BLAS thread inside, unless the Newton matrix is large enough to gain from more."""
+    controller, available = _pools()
+    with controller.limit(limits=available if unknowns >= _THREADED_FROM else 1):
+        yield
