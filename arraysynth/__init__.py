@@ -1,1 +1,145 @@
 """Antenna-array pattern synthesis: from a mask to verified optimal weights."""
+
+from arraysynth import analysis, elements, tapers
+from arraysynth.analysis.check import Margin, Place
+from arraysynth.core.errors import ArraySynthError, DesignWarning, InputError, SolverError
+from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry import outlines
+from arraysynth.geometry.array import Array
+from arraysynth.geometry.directions import Direction, direction
+from arraysynth.geometry.layouts import (
+    cylinder,
+    linear,
+    points,
+    rectangular,
+    rings,
+    skewed,
+    triangular,
+)
+from arraysynth.io.design import load_design, save_design
+from arraysynth.io.examples import example
+from arraysynth.io.patterns import embedded_files, pattern_file
+from arraysynth.io.positions import positions
+from arraysynth.io.problem import load_problem, save_problem
+from arraysynth.io.weights import load_weights, save_weights
+from arraysynth.report.folder import save_results
+from arraysynth.spec.conditions import band, hardware, scan, subarrays, thinning, tolerances
+from arraysynth.spec.constraints import (
+    Constraint,
+    amplitude_range,
+    cvxpy_constraints,
+    delta_delta_beam,
+    difference_beam,
+    gain,
+    mask,
+    mesa,
+    null,
+    pedestal,
+    shelf,
+)
+from arraysynth.spec.levels import cosecant_squared, envelope, table
+from arraysynth.spec.objectives import (
+    Objective,
+    beamwidth,
+    cvxpy_cost,
+    directivity,
+    least_squares,
+    max_weight,
+    peak_sidelobe,
+    region_power,
+    sensitivity,
+    slope,
+    weight_energy,
+)
+from arraysynth.spec.problem import Problem
+from arraysynth.spec.region import Region, difference, intersection, union
+from arraysynth.spec.shapes import azel_box, cone, cut, polygon, ring, uv_box
+from arraysynth.synthesis.conflict import Conflict, Culprit, InfeasibleError
+from arraysynth.synthesis.design import Design, Interrupted
+from arraysynth.synthesis.fit import fit_taper
+from arraysynth.synthesis.solve import check, solve
+
+__all__ = [
+    "Array",
+    "ArraySynthError",
+    "Conflict",
+    "Constraint",
+    "Culprit",
+    "Design",
+    "DesignWarning",
+    "Direction",
+    "InfeasibleError",
+    "InputError",
+    "Interrupted",
+    "Margin",
+    "Objective",
+    "Pattern",
+    "Place",
+    "Problem",
+    "Region",
+    "SolverError",
+    "amplitude_range",
+    "analysis",
+    "azel_box",
+    "band",
+    "beamwidth",
+    "check",
+    "cone",
+    "cosecant_squared",
+    "cut",
+    "cvxpy_constraints",
+    "cvxpy_cost",
+    "cylinder",
+    "delta_delta_beam",
+    "difference",
+    "difference_beam",
+    "direction",
+    "directivity",
+    "elements",
+    "embedded_files",
+    "envelope",
+    "example",
+    "fit_taper",
+    "gain",
+    "hardware",
+    "intersection",
+    "least_squares",
+    "linear",
+    "load_design",
+    "load_problem",
+    "load_weights",
+    "mask",
+    "max_weight",
+    "mesa",
+    "null",
+    "outlines",
+    "pattern_file",
+    "peak_sidelobe",
+    "pedestal",
+    "points",
+    "polygon",
+    "positions",
+    "rectangular",
+    "region_power",
+    "ring",
+    "rings",
+    "save_design",
+    "save_problem",
+    "save_results",
+    "save_weights",
+    "scan",
+    "sensitivity",
+    "shelf",
+    "skewed",
+    "slope",
+    "solve",
+    "subarrays",
+    "table",
+    "tapers",
+    "thinning",
+    "tolerances",
+    "triangular",
+    "union",
+    "uv_box",
+    "weight_energy",
+]

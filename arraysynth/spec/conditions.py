@@ -61,7 +61,7 @@ class Band(Spec):
         require(array.frequency, "band is in Hz but the array has no frequency. Give it one.")
         assert array.frequency is not None
         require(
-            0.01 <= self.low / array.frequency and self.high / array.frequency <= 100,
+            self.low / array.frequency >= 0.01 and self.high / array.frequency <= 100,
             f"band is far from the array's {array.frequency:g} Hz. Give low and high in Hz.",
         )
         return self.low / array.frequency, self.high / array.frequency

@@ -1,0 +1,211 @@
+"""The `solve`, `check`, `export` and `example` commands."""
+
+import importlib.metadata
+import sys
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from arraysynth.analysis.metrics import METRIC_LABELS
+from arraysynth.cli import console
+from arraysynth.cli.console import Plots, ProblemFile, reported, require_folder, say
+from arraysynth.core.errors import located, require
+from arraysynth.io.atomic import write_together
+from arraysynth.io.design import load_design
+from arraysynth.io.examples import companions, example_file, example_files
+from arraysynth.io.problem import load_problem
+from arraysynth.io.text import read_text
+from arraysynth.io.weights import load_weights, save_weights
+from arraysynth.report.folder import save_results
+from arraysynth.synthesis.conflict import InfeasibleError
+from arraysynth.synthesis.design import Design, Interrupted
+from arraysynth.synthesis.solve import check, solve
+from arraysynth.synthesis.summary import aligned
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+_HEADLINE_METRICS = (
+    "peak_sidelobe_db",
+    "half_power_width_az_deg",
+    "directivity_db",
+    "weight_energy_loss_db",
+    "max_weight_loss_db",
+    "average_mesa_loss_db",
+    "difference_slope_per_deg",
+    "angle_sensitivity",
+    "expected_floor_db",
+    "yield",
+)
+
+
+def _option(text: str) -> Any:
+    return typer.Option(help=text, show_default=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"arraysynth {importlib.metadata.version('arraysynth')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Antenna-array pattern synthesis: from a mask to verified optimal weights.
+
+    Exit codes: 0 the mask holds, 1 it is missed, 2 bad input, 3 infeasible, 4 the solver failed.
+    """
+
+
+@app.command("solve")
+def _solve(
+    file: ProblemFile,
+    out: Annotated[
+        Path | None, _option("Folder for the results. [default: out/<file's name>]")
+    ] = None,
+    plots: Plots = True,
+    backend: Annotated[str, typer.Option(help="native or cvxpy.")] = "native",
+    solver: Annotated[str | None, _option("With --backend cvxpy: any solver that it has.")] = None,
+    start: Annotated[Path | None, _option("A design.json or a weights file to start from.")] = None,
+    time_limit: Annotated[float | None, _option("Seconds after which to stop and report.")] = None,
+    seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
+    starts: Annotated[int, typer.Option(help="Starts for a local search.")] = 4,
+) -> None:
+    """Design the weights for a problem file, check them, and write the results."""
+    out = out or Path("out") / file.stem
+    with reported():
+        problem = load_problem(file)
+        require_folder(out)
+        earlier: Any = None
+        if start is not None:
+            is_design = start.suffix.lower() == ".json"
+            earlier = load_design(start) if is_design else load_weights(start, problem.array)
+        options: dict[str, Any] = {"backend": backend, "solver": solver, "time_limit": time_limit}
+        try:
+            with located(file):
+                design = solve(problem, start=earlier, seed=seed, starts=starts, **options)
+        except InfeasibleError as error:
+            say(f"{file}: {error}")
+            save_results(out, error.conflict, plots=plots)
+            has_earlier = (out / "weights.csv").exists()
+            say(
+                f"Report written to {out}"
+                + ". The weights there are an earlier run's." * has_earlier
+            )
+            raise typer.Exit(console.INFEASIBLE) from None
+        except Interrupted as stop:
+            save_results(out / "interrupted", stop.design, plots=False)
+            say(f"interrupted: the weights reached so far are in {out / 'interrupted'}", sys.stderr)
+            raise typer.Exit(console.INTERRUPTED) from None
+        _finish(design, out, plots)
+
+
+@app.command("check")
+def _check(
+    file: ProblemFile,
+    weights: Annotated[Path, typer.Argument(help="Weights as text, NumPy, MATLAB or HFSS.")],
+    out: Annotated[Path | None, _option("Folder for a report. [default: write nothing]")] = None,
+    plots: Plots = True,
+    rescale: Annotated[
+        bool, typer.Option(help="Scale the weights to suit the mask first.")
+    ] = False,
+    columns: Annotated[str | None, _option("The columns' meanings, such as real,imag.")] = None,
+    scale: Annotated[str | None, _option("Of the magnitudes: db, amplitude or power.")] = None,
+    angles: Annotated[str | None, _option("Of the phases: deg or rad.")] = None,
+    units: Annotated[str | None, _option("Of any positions in the weights file.")] = None,
+    variable: Annotated[str | None, _option("The name inside a MATLAB or NumPy file.")] = None,
+    decimal: Annotated[str | None, _option("The decimal mark: . or ,")] = None,
+    encoding: Annotated[str | None, _option("The weights file's code page.")] = None,
+) -> None:
+    """Test anybody's weights against a problem's mask."""
+    with reported():
+        problem = load_problem(file)
+        options: dict[str, Any] = {
+            "scale": scale,
+            "angles": angles,
+            "units": units,
+            "variable": variable,
+        }
+        options |= {
+            "columns": columns and columns.split(","),
+            "decimal": decimal,
+            "encoding": encoding,
+        }
+        given = load_weights(weights, problem.array, **options)
+        with located(file):
+            design = check(problem, given, rescale=rescale)
+        _finish(design, out, plots)
+
+
+@app.command("export")
+def _export(
+    design: Annotated[Path, typer.Argument(help="The design.json that a solve wrote.")],
+    to: Annotated[Path, typer.Argument(help="The file to write. Its suffix picks the format.")],
+    format: Annotated[
+        str | None, _option("csv, npy, npz, mat, hfss_modal, hfss_terminal or hfss_array.")
+    ] = None,
+    names: Annotated[Path | None, _option("A file of source names, one per line.")] = None,
+) -> None:
+    """Write a design's weights for NumPy, MATLAB or HFSS."""
+    with reported():
+        loaded = load_design(design)
+        listed = names and [line.strip() for line in read_text(names).splitlines() if line.strip()]
+        options: dict[str, Any] = {"format": format, "names": listed}
+        save_weights(to, loaded.problem.array, loaded.weights, **options)
+        say(f"Written to {to}")
+
+
+@app.command("example")
+def _example(
+    name: Annotated[str | None, typer.Argument(help="Leave out to list them.")] = None,
+    out: Annotated[Path, typer.Option(help="Folder to write into.")] = Path(),
+) -> None:
+    """List the bundled problems, or write one out."""
+    with reported():
+        if name is None:
+            files = example_files().items()
+            say(
+                aligned(
+                    [(key, tomllib.loads(path.read_text("utf-8"))["title"]) for key, path in files]
+                )
+            )
+            return
+        source = example_file(name)
+        copies = {out / path.name: path.read_bytes() for path in (source, *companions(source))}
+        for path, content in copies.items():
+            require(
+                not path.is_file() or path.read_bytes() == content,
+                f"{path} exists and differs from the example. Move it, or give another --out.",
+            )
+        write_together({**copies})
+        say(f"Written to {out / source.name}")
+
+
+def _finish(design: Design, out: Path | None, plots: bool) -> None:
+    if out is not None:
+        save_results(out, design, plots=plots)
+    say(design)
+    shown = [
+        (METRIC_LABELS[key], design.metrics[key])
+        for key in _HEADLINE_METRICS
+        if key in design.metrics
+    ]
+    if shown:
+        say(
+            "\n"
+            + aligned([(label, f"{value:z.4g} {unit}".rstrip()) for (label, unit), value in shown])
+        )
+    if out is not None:
+        say(f"\nWritten to {out}")
+    raise typer.Exit(console.MISSED if design.status == "missed" else 0)

@@ -1,0 +1,40 @@
+"""The problem files that come with the package."""
+
+import tomllib
+from pathlib import Path
+
+from arraysynth.core.errors import require, suggestion
+from arraysynth.io.problem import load_problem
+from arraysynth.spec.problem import Problem
+
+
+def example_files() -> dict[str, Path]:
+    """Return each bundled problem file by name."""
+    package = Path(__file__).parents[1]
+    # A wheel carries the folder inside the package; a checkout has it alongside.
+    folder = (
+        package / "problems" if (package / "problems").is_dir() else package.parent / "problems"
+    )
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def example_file(name: str) -> Path:
+    """Return the bundled problem file of this name, with or without its suffix."""
+    files, name = example_files(), str(name).lower().removesuffix(".toml")
+    require(name in files, f"there is no example {name!r}. {suggestion(name, files)}")
+    return files[name]
+
+
+def companions(path: Path) -> list[Path]:
+    """Return the data files that a bundled problem reads."""
+    tables = tomllib.loads(path.read_text(encoding="utf-8")).values()
+    return [
+        path.parent / table["path"]
+        for table in tables
+        if isinstance(table, dict) and "path" in table
+    ]
+
+
+def example(name: str) -> Problem:
+    """Return a bundled problem, such as "sombrero-30". `arraysynth example` lists them."""
+    return load_problem(example_file(name))

@@ -1,0 +1,5 @@
+FIGURE_FILES: tuple[str, ...] = ()
+
+
+def pictures_and_page(result):
+    return {}
