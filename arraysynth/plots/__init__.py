@@ -1,0 +1,1 @@
+"""Figures of patterns and weights. matplotlib is imported when one is drawn."""
