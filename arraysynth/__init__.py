@@ -1,6 +1,6 @@
 """Antenna-array pattern synthesis: from a mask to verified optimal weights."""
 
-from arraysynth import analysis, elements, tapers
+from arraysynth import analysis, elements, plots, tapers
 from arraysynth.analysis.check import Margin, Place
 from arraysynth.core.errors import ArraySynthError, DesignWarning, InputError, SolverError
 from arraysynth.fields.pattern import Pattern
@@ -116,6 +116,7 @@ __all__ = [
     "pattern_file",
     "peak_sidelobe",
     "pedestal",
+    "plots",
     "points",
     "polygon",
     "positions",

@@ -1,1 +1,25 @@
-"""Figures of patterns and weights. matplotlib is imported when one is drawn."""
+"""Figures of patterns and weights. matplotlib is imported when one is drawn.
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
+"""
+
+from arraysynth.plots.beams import main_beam, monopulse_ratio, surface
+from arraysynth.plots.cuts import cut, overlay, polar_cut
+from arraysynth.plots.maps import periods, sphere_map, uv_map
+from arraysynth.plots.weights import amplitudes, instantaneous_frequency, phases, radial_weights
+
+__all__ = [
+    "amplitudes",
+    "cut",
+    "instantaneous_frequency",
+    "main_beam",
+    "monopulse_ratio",
+    "overlay",
+    "periods",
+    "phases",
+    "polar_cut",
+    "radial_weights",
+    "sphere_map",
+    "surface",
+    "uv_map",
+]

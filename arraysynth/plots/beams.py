@@ -1,0 +1,206 @@
+"""Views centred on the beam: its contours, its surface and its monopulse ratio."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from arraysynth.analysis.monopulse import Monopulse
+from arraysynth.analysis.probe import azel_tangents
+from arraysynth.analysis.zone import port_signs
+from arraysynth.core.arrays import Floats, to_db
+from arraysynth.core.errors import require
+from arraysynth.fields.antenna import Polarization
+from arraysynth.fields.pattern import Pattern
+from arraysynth.plots import style
+from arraysynth.plots.maps import colour_in, map_view
+from arraysynth.plots.scene import Drawable, View, level_range, scene_of
+from arraysynth.spec.constraints import Port
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CONTOURS = {-3.0: "-", -2.0: ":"}
+_ACROSS, _UP = "Azimuth from the beam (°)", "Elevation from the beam (°)"
+# A surface of more lobes than this is a thicket, and slow to draw.
+_SURFACE_LOBES = 28
+
+
+def main_beam(
+    design: Drawable,
+    *,
+    ax: "Axes | None" = None,
+    radius: float | None = None,
+    range_db: float | None = None,
+    polarization: Polarization | None = None,
+    port: Port | None = None,
+) -> "Axes":
+    """Draw a close-up of the beam, with contours 2 and 3 dB below the peak in view.
+
+    It reaches `radius` degrees from the steering direction, by default just past the main lobe.
+    `range_db = 4` shows the ripple of a mesa. The other options are those of `cut`.
+    """
+    view = _lit_view(design, radius, range_db, polarization, port)
+    reach = radius or _main_lobe_reach(view)
+    side = np.clip(16 * math.radians(reach) / view.scene.lobe, 161, math.sqrt(view.scene.budget))
+    x, y = np.meshgrid(*[np.linspace(-reach, reach, int(side) | 1)] * 2)
+    levels_db = to_db(view.magnitude(_around(view, x, y)))
+    bottom, top = level_range(levels_db, range_db, np.inf)
+    ax = style.axes_for(ax, style.SQUARE)
+    colour_in(ax, x, y, levels_db, (bottom, top), "|F| (dB)")
+    peak_db = np.nan_to_num(levels_db, nan=-np.inf).max()
+    for drop, dashes in _CONTOURS.items():
+        if (levels_db < peak_db + drop).any():
+            colour = "black" if top - bottom > 10 else "white"
+            ax.contour(
+                x, y, levels_db, [peak_db + drop], colors=colour, linestyles=dashes, linewidths=1
+            )
+    title = f"Main beam: −2 dB (dotted) and −3 dB (solid){view.caption}"
+    style.label(ax, title, _ACROSS, _UP, grid=False)
+    return ax
+
+
+def surface(
+    design: Drawable,
+    *,
+    ax: "Axes | None" = None,
+    radius: float | None = None,
+    range_db: float | None = None,
+    polarization: Polarization | None = None,
+    port: Port | None = None,
+) -> "Axes":
+    """Draw the pattern in dB as a surface on 3-D axes, out to `radius` degrees from the beam.
+
+    By default that is 28 lobes, and at most 90°. The other options are those of `cut`.
+    """
+    from matplotlib import colormaps
+    from matplotlib.colors import Normalize
+
+    view = _lit_view(design, radius, range_db, polarization, port)
+    reach = radius or min(math.degrees(_SURFACE_LOBES * view.scene.lobe), 90)
+    rings = int(min(100, math.sqrt(view.scene.budget / 2)))
+    distance, turn = np.meshgrid(
+        _ring_radii(view, reach, rings), np.linspace(0, 2 * np.pi, 12 * (rings // 7) + 1)
+    )
+    x, y = distance * np.cos(turn), distance * np.sin(turn)
+    levels_db = to_db(view.magnitude(_around(view, x, y)))
+    bottom, top = level_range(levels_db, range_db, np.inf)
+    heights = np.fmax(levels_db, bottom)
+    colours = colormaps[style.LEVELS](Normalize(bottom, top)(heights))
+    space: Any = style.axes_for(ax, style.SQUARE, "3d")
+    corners = [np.s_[:-1, :-1], np.s_[1:, :-1], np.s_[1:, 1:], np.s_[:-1, 1:]]
+    vertices = np.stack([x, y, heights], axis=-1)
+    faces = np.stack([vertices[corner].reshape(-1, 3) for corner in corners], axis=1)
+    is_known = np.all([np.isfinite(levels_db[corner]).ravel() for corner in corners], axis=0)
+    tints = np.mean([colours[corner].reshape(-1, 4) for corner in corners], axis=0)
+    _add_faces(space, faces[is_known], tints[is_known], 2 * reach / (top - bottom))
+    space.set(xlim=(-reach, reach), ylim=(-reach, reach), zlim=(bottom, top), zlabel="|F| (dB)")
+    space.set_box_aspect((1, 1, 0.65), zoom=0.92)
+    space.view_init(elev=24, azim=-55)
+    space.locator_params(nbins=5)
+    title = f"Pattern around the beam{view.caption}"
+    style.label(space, title, "Azimuth (°)", "Elevation (°)", grid=False)
+    drawn: Axes = space
+    return drawn
+
+
+def monopulse_ratio(
+    difference: Drawable, sum: Drawable | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the ratio Δ/Σ against the angle from the beam, with its slope in the null.
+
+    The default `sum` is that of `analysis.Monopulse`. A design with limits on a difference `port`
+    holds both beams, and is given alone. `ax` is as for `cut`.
+    """
+    scene = scene_of(difference, "difference")
+    odd, even = _pattern(difference), None
+    ports = [
+        zone.limit.channel.port for zone in [*scene.judge.zones, scene.judge.peak_zone] if zone
+    ]
+    port = next((each for each in ports if each != "sum"), None)
+    if sum is not None:
+        scene_of(sum, "sum")
+        even = _pattern(sum)
+    elif port is not None:
+        odd, even = _pattern(difference, port), odd
+    at_beam = np.linalg.norm(odd.antenna.responses(odd.beam[None])[0], axis=0) @ np.abs(odd.weights)
+    require(
+        odd.at(odd.beam, polarization="total") < 0.1 * at_beam,
+        "difference has no null in its steering direction. Give a difference beam first.",
+    )
+    pair = Monopulse(odd, even)
+    angles = np.linspace(*pair.limits_deg, 801)
+    ratios = pair.ratio(angles)
+    # The ratio grows without bound toward the nulls of the sum pattern.
+    top = min(1.05 * np.abs(ratios).max(), 1.6 * pair.slope_per_deg * np.abs(angles).max())
+    ax = style.axes_for(ax)
+    ax.plot(angles, ratios, color=style.PATTERN, label="Ratio")
+    slope = f"Slope in the null, {pair.slope_per_deg:.3g} per degree"
+    ax.plot(angles, pair.slope_per_deg * angles, "--", color=style.MASK, lw=1, label=slope)
+    ax.set_ylim(-top, top)
+    style.label(ax, "Monopulse ratio", _ACROSS if pair.axis == "x" else _UP, "Δ/Σ")
+    style.legend(ax)
+    return ax
+
+
+def _pattern(result: Drawable, port: Port = "sum") -> Pattern:
+    problem = scene_of(result).judge.problem
+    weights = result.weights * port_signs(problem, port)
+    return Pattern(problem.array, weights, problem.element, steer=problem.steer)
+
+
+def _lit_view(
+    design: Drawable,
+    radius: float | None,
+    range_db: float | None,
+    polarization: Polarization | None,
+    port: Port | None,
+) -> View:
+    view = map_view(design, range_db, polarization, port)
+    style.check_number("radius", radius, 0, 180)
+    require(view.scene.weights.any(), "every weight is 0, so there is no beam. Use cut.")
+    return view
+
+
+def _around(view: View, x: Floats, y: Floats) -> Floats:
+    """Return the directions at offsets from the beam in degrees, true in distance and bearing."""
+    across, up = azel_tangents(view.beam)
+    angle = np.radians(np.hypot(x, y))[..., None]
+    aside = np.radians(x[..., None] * across + y[..., None] * up)
+    points = np.cos(angle) * view.beam + np.sinc(angle / np.pi) * aside
+    is_shown = (points[..., 2:] > -1e-12) | (not view.scene.is_flat)
+    return np.where(is_shown & (angle <= np.pi), points, np.nan)
+
+
+def _main_lobe_reach(view: View) -> float:
+    """Return a little more than how far the beam's first strong lobe extends, in degrees."""
+    distance = np.geomspace(math.degrees(view.scene.lobe) / 10, 90, 300)
+    turn = np.radians(np.arange(0, 360, 22.5))[:, None]
+    field = view.magnitude(_around(view, distance * np.cos(turn), distance * np.sin(turn)))
+    highest = np.nan_to_num(field).max(axis=0)
+    has_risen = np.logical_or.accumulate(highest >= 0.6 * highest.max())
+    has_fallen = has_risen & (highest < 0.3 * highest.max())
+    return min(1.9 * float(distance[has_fallen.argmax()]), 90) if has_fallen.any() else 90.0
+
+
+def _ring_radii(view: View, reach: float, count: int) -> Floats:
+    """Return radii that crowd where the surface is steep, so that its walls are not banded."""
+    radii, turn = np.linspace(0, reach, 3 * count), np.radians(np.arange(7, 360, 40))[:, None]
+    field = np.nan_to_num(view.magnitude(_around(view, radii * np.cos(turn), radii * np.sin(turn))))
+    profile = to_db(field.max(axis=0))
+    rise = np.abs(np.diff(np.maximum(profile, profile.max() - 30)))
+    length = np.r_[0, np.cumsum(1 / len(rise) + 0.5 * rise / max(rise.sum(), 30))]
+    return np.interp(np.linspace(0, length[-1], count), length, radii)
+
+
+def _add_faces(space: Any, faces: Floats, tints: Floats, stretch: float) -> None:
+    """Add quadrilaterals, lit from the side so that a level brim still shows its shape."""
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    if not len(faces):
+        return
+    scaled = faces * [1, 1, 0.65 * stretch]
+    normals = np.cross(scaled[:, 3] - scaled[:, 1], scaled[:, 2] - scaled[:, 0])
+    light = normals @ [-0.35, -0.55, 0.76] / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+    tints[:, :3] *= (0.8 + 0.2 * light.clip(-1, 1))[:, None]
+    space.add_collection3d(Poly3DCollection(faces, facecolors=tints, edgecolors=tints, lw=0.2))

@@ -1,0 +1,230 @@
+"""The pattern over two dimensions, in colour."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from arraysynth.analysis.boundary import Domain
+from arraysynth.core.arrays import Floats, to_db
+from arraysynth.core.errors import require
+from arraysynth.fields.antenna import Polarization
+from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry.directions import from_angles, from_azel, from_uv, to_azel
+from arraysynth.plots import style
+from arraysynth.plots.scene import Drawable, Scene, View, level_range, scene_of
+from arraysynth.spec.constraints import Port
+from arraysynth.spec.region import Frame, Region
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Chart = Callable[[Floats], tuple[Floats, Floats]]
+_PER_LOBE = 5
+_LEAST_SIDE = 300
+_U, _V = "u = sin θ cos φ", "v = sin θ sin φ"
+
+
+def uv_map(
+    design: Drawable,
+    *,
+    ax: "Axes | None" = None,
+    range_db: float | None = None,
+    polarization: Polarization | None = None,
+    port: Port | None = None,
+) -> "Axes":
+    """Draw the visible region in front of the array, with azimuth and elevation every 15°.
+
+    The edges of the mask's regions are white and violations are red. Over a band or a scan sector
+    it shows the worst violation's case. The options are those of `cut`. A line array has no map.
+    """
+    view = scene_of(design).worst_case(map_view(design, range_db, polarization, port))
+    u, v, note = grid(view.scene, (-1, 1), (-1, 1))
+    ax = style.axes_for(ax, style.SQUARE)
+    points = np.where((np.hypot(u, v) <= 1)[..., None], from_uv(u, v), np.nan)
+    _paint(ax, view, u, v, points, range_db)
+    sweep, lines = np.linspace(-90, 90, 91), np.arange(-75, 76, 15)[:, None]
+    for curves in (from_azel(lines, sweep), from_azel(sweep, lines)):
+        ax.plot(curves[..., 0].T, curves[..., 1].T, color="white", lw=0.4, alpha=0.35)
+    ax.plot(*from_angles(90, np.arange(361.0))[:, :2].T, color=style.MASK, lw=1.2)
+    for elevation in (-60, -30, 30, 60):
+        rim = 1.09 * from_azel(90, elevation)
+        text = f"{elevation}°".replace("-", "−")
+        ax.text(rim[0], rim[1], text, ha="center", va="center", size="x-small", color=style.MASK)
+    _draw_mask(ax, view, _in_front)
+    ax.set(xlim=(-1.06, 1.06), ylim=(-1.06, 1.06))
+    style.label(ax, f"Visible region{note}{view.caption}", _U, _V, grid=False)
+    ax.locator_params(nbins=5)
+    return ax
+
+
+def sphere_map(
+    design: Drawable,
+    *,
+    ax: "Axes | None" = None,
+    range_db: float | None = None,
+    polarization: Polarization | None = None,
+    port: Port | None = None,
+) -> "Axes":
+    """Draw the whole sphere over azimuth and elevation, for arrays that radiate all around.
+
+    It is marked as `uv_map` is, and the options are those of `cut`.
+    """
+    view = scene_of(design).worst_case(map_view(design, range_db, polarization, port))
+    azimuth, elevation, note = grid(view.scene, (-np.pi, np.pi), (-np.pi / 2, np.pi / 2))
+    azimuth, elevation = np.degrees(azimuth), np.degrees(elevation)
+    ax = style.axes_for(ax)
+    _paint(ax, view, azimuth, elevation, from_azel(azimuth, elevation), range_db)
+    _draw_mask(ax, view, _on_sphere)
+    ax.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), xlim=(-180, 180), ylim=(-90, 90))
+    title = f"Whole sphere{note}{view.caption}"
+    style.label(ax, title, "Azimuth (°)", "Elevation (°)", grid=False)
+    return ax
+
+
+def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | None = None) -> "Axes":
+    """Draw several periods of a lattice's array factor, with one period and the horizon outlined.
+
+    The element pattern is left out. For a line array it is a curve over u. The options are those
+    of `cut`.
+    """
+    style.check_number("range_db", range_db, 0, 400)
+    judge = scene_of(design).judge
+    array, beam = judge.problem.array, judge.cases.beam
+    lattice = array.lattice
+    require(
+        lattice is not None and len(array) > 1,
+        "the array is not on a lattice, so its pattern has no periods. Use uv_map or cut.",
+    )
+    assert lattice is not None
+    view = scene_of(Pattern(array, design.weights)).view()
+    corners = lattice.period_corners + beam[:2]
+    reach = max(1.25 * float(np.linalg.norm(lattice.nearest_repeats, axis=1).min()), 1.25)
+    reach = max(reach, 1.1 * float(np.abs(corners).max()))
+    if array.is_line:
+        return _line_periods(style.axes_for(ax), view, reach, corners[:, 0], range_db)
+    u, v, note = grid(view.scene, (-reach, reach), (-reach, reach), per_lobe=3)
+    ax = style.axes_for(ax, style.SQUARE)
+    _paint(ax, view, u, v, from_uv(u, v), range_db, "Array factor (dB)")
+    ax.plot(*from_angles(90, np.arange(361.0))[:, :2].T, color="white", lw=1.2)
+    ax.plot(*np.vstack([corners, corners[:1]]).T, "--", color="white", lw=1)
+    style.label(ax, f"Horizon (solid) and one period (dashed){note}", _U, _V, grid=False)
+    return ax
+
+
+def map_view(
+    design: Drawable, range_db: float | None, polarization: Polarization | None, port: Port | None
+) -> View:
+    """Return the view that a map shows, or say why there is none."""
+    scene = scene_of(design)
+    require(not scene.is_line, "a line array's pattern is the v = 0 cut, with no map. Use cut.")
+    style.check_number("range_db", range_db, 0, 400)
+    return scene.view(None, polarization, port)
+
+
+def grid(
+    scene: Scene, x: tuple[float, float], y: tuple[float, float], per_lobe: float = _PER_LOBE
+) -> tuple[Floats, Floats, str]:
+    """Return a grid of square cells, and a note for the title if lobes can slip through it."""
+    width, height = x[1] - x[0], y[1] - y[0]
+    step = min(scene.lobe / per_lobe, height / _LEAST_SIDE)
+    step = max(step, math.sqrt(width * height / scene.budget))
+    # An odd count keeps a node on the middle, where the beam usually is.
+    across, up = (2 * int(size / step / 2) + 1 for size in (width, height))
+    columns, rows = np.meshgrid(np.linspace(*x, across), np.linspace(*y, up))
+    return columns, rows, " (undersampled)" * (step > scene.lobe / 1.5)
+
+
+def colour_in(
+    ax: "Axes", x: Floats, y: Floats, levels_db: Floats, ends: tuple[float, float], name: str
+) -> None:
+    """Draw levels on a grid, with their colour bar."""
+    image = ax.imshow(
+        np.maximum(levels_db, ends[0]),
+        cmap=style.LEVELS,
+        vmin=ends[0],
+        vmax=ends[1],
+        **_cells(x, y),
+    )
+    style.colour_bar(ax, image, name)
+
+
+def _cells(x: Floats, y: Floats) -> dict[str, Any]:
+    dx, dy = (x[0, 1] - x[0, 0]) / 2, (y[1, 0] - y[0, 0]) / 2
+    extent = (x[0, 0] - dx, x[0, -1] + dx, y[0, 0] - dy, y[-1, 0] + dy)
+    return {"extent": extent, "origin": "lower", "aspect": "equal"}
+
+
+def _paint(
+    ax: "Axes",
+    view: View,
+    x: Floats,
+    y: Floats,
+    points: Floats,
+    range_db: float | None,
+    name: str = "|F| (dB)",
+) -> None:
+    from matplotlib.colors import to_rgba
+
+    field = view.magnitude(points)
+    levels_db = to_db(field)
+    colour_in(ax, x, y, levels_db, level_range(levels_db, range_db, np.inf), name)
+    if any(spot.is_broken for spot in view.scene.spots):
+        excess_db = view.excess_db(points.reshape(-1, 3), field.reshape(-1)).reshape(field.shape)
+        is_broken = excess_db > view.scene.judge.problem.tolerance_db
+        stain = np.empty((*field.shape, 4), dtype=np.float32)
+        stain[...] = to_rgba(style.BROKEN)
+        stain[..., 3] = 0.7 * is_broken
+        ax.imshow(stain, label="Violation", **_cells(x, y))
+
+
+def _in_front(points: Floats) -> tuple[Floats, Floats]:
+    u, v, w = points.T
+    return np.where((w > -1e-9) & (np.hypot(u, v) < 1 + 1e-6), u, np.nan), v
+
+
+def _on_sphere(points: Floats) -> tuple[Floats, Floats]:
+    azimuth, elevation = to_azel(points)
+    is_seam = np.abs(np.diff(azimuth, prepend=azimuth[0])) > 90
+    is_beyond = np.hypot(*points[:, :2].T) > 1 + 1e-6
+    return np.where(is_seam | is_beyond, np.nan, azimuth), elevation
+
+
+def _draw_mask(ax: "Axes", view: View, chart: _Chart) -> None:
+    frame = Frame(view.beam, view.scene.judge.problem.array.lattice)
+    for region in {zone.limit.region: None for zone in view.zones}:
+        edges = Domain(region, None, False).edges(frame)
+        for arc in Domain(region, None, False).arcs(frame):
+            points = edges[arc.edge](np.linspace(arc.start, arc.stop, 241))
+            if arc.length < 0.02:
+                ax.plot(*chart(points[:1]), "o", mfc="none", mec="white", ms=6)
+            elif np.abs(points[:, 2]).max() > 1e-9 or (
+                chart is _on_sphere and not _spans_horizon(region, points[120], frame)
+            ):
+                ax.plot(*chart(points), color="white", lw=0.8, alpha=0.9)
+    for spot in view.spots:
+        if spot.is_broken:
+            x, y = chart(spot.point[None])
+            ax.plot(x, y, "X", color=style.BROKEN, mec="white", ms=9, label="Worst")
+
+
+def _spans_horizon(region: Region, point: Floats, frame: Frame) -> bool:
+    sides = point * math.sqrt(1 - 1e-6) + np.array([[0, 0, 1e-3], [0, 0, -1e-3]])
+    return bool(region.contains(sides, frame).all())
+
+
+def _line_periods(
+    ax: "Axes", view: View, reach: float, edges: Floats, range_db: float | None
+) -> "Axes":
+    u = np.linspace(-reach, reach, int(np.clip(24 * reach / view.scene.lobe, 1200, 40_000)) | 1)
+    levels_db = to_db(view.magnitude(from_uv(u)))
+    bottom, top = level_range(levels_db, range_db, np.inf)
+    ax.plot(u, levels_db, color=style.PATTERN, lw=1.1)
+    ax.axvspan(-1, 1, color=style.SERIES[4], alpha=0.15, lw=0, label="Visible region")
+    for edge in edges:
+        ax.axvline(edge, color=style.MASK, ls="--", lw=1, label="One period")
+    ax.set(xlim=(-reach, reach), ylim=(bottom, top + 0.06 * (top - bottom)))
+    style.label(ax, "Several periods", "u = sin θ", "Array factor (dB)")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,180 @@
+"""The curves along which cuts are taken, and how one is chosen."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from arraysynth.analysis.probe import great_circle
+from arraysynth.core.arrays import Floats
+from arraysynth.core.errors import InputError, require, suggestion
+from arraysynth.fields.antenna import Polarization
+from arraysynth.geometry.directions import BORESIGHT, from_angles, from_uv, tangents, to_angles
+from arraysynth.plots.scene import Scene, Spot, View
+from arraysynth.plots.style import check_number
+from arraysynth.spec.constraints import Port
+from arraysynth.spec.problem import label_of
+from arraysynth.spec.shapes import Cone
+
+_ON_PATH = 1e-7
+_PER_LOBE = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A great circle, in degrees from `origin`, or a straight line in sine space."""
+
+    origin: Floats
+    tangent: Floats
+    ends: tuple[float, float]
+    title: str
+    axis_label: str
+    in_sines: bool = False
+
+    def points(self, x: Floats) -> Floats:
+        """Return the directions, shape (m, 3), at positions along the path."""
+        if self.in_sines:
+            return from_uv(*(self.origin + x[:, None] * self.tangent)[:, :2].T)
+        points = great_circle(self.origin, self.tangent, np.radians(x))
+        # Rounding must not put the horizon behind the array.
+        return np.where(np.abs(points) < 1e-15, 0.0, points)
+
+    def position(self, point: Floats) -> float:
+        """Return the position along the path that is nearest to a direction."""
+        if self.in_sines:
+            return float((point - self.origin) @ self.tangent)
+        return math.degrees(math.atan2(point @ self.tangent, point @ self.origin))
+
+    def passes(self, point: Floats) -> bool:
+        """Return whether the path runs through a direction."""
+        x = self.position(point)
+        is_near = np.linalg.norm(self.points(np.array([x]))[0] - point) < _ON_PATH
+        return bool(is_near) and self.ends[0] - _ON_PATH <= x <= self.ends[1] + _ON_PATH
+
+
+def chosen_cut(
+    scene: Scene,
+    phi: float | None,
+    constraint: int | str | None,
+    polarization: Polarization | None,
+    port: Port | None,
+) -> tuple[View, Path]:
+    """Return the cut asked for, or else the one through the worst violation, or the usual one."""
+    check_number("phi", phi)
+    require(phi is None or constraint is None, "phi and constraint each fix the cut. Give one.")
+    require(
+        phi is None or not scene.is_line or phi % 180 == 0,
+        f"phi = {phi} leaves the v = 0 cut, which is a line array's pattern. Leave phi out.",
+    )
+    spot = None if constraint is None else _spot_of(scene, constraint)
+    if phi is None and spot is None:
+        broken = (each for each in scene.spots if each.is_broken)
+        spot = next(
+            (each for each in broken if scene.view(each, polarization, port).shows(each.channel)),
+            None,
+        )
+    view = scene.view(spot, polarization, port)
+    if spot is not None:
+        return view, _through(view, spot.point)
+    return view, heading(view, usual_phi(view) if phi is None else phi)
+
+
+def heading(view: View, phi: float) -> Path:
+    """Return the great circle that leaves the beam as the plane φ leaves boresight."""
+    theta, own = map(float, to_angles(view.beam))
+    own = own if theta else 0.0
+    if view.scene.is_line or not theta or abs(math.sin(math.radians(phi - own))) < 1e-9:
+        phi = 0.0 if view.scene.is_line else phi
+        ends = (-90.0, 90.0) if view.scene.is_flat else (-180.0, 180.0)
+        return Path(BORESIGHT, from_angles(90, phi), ends, f"Cut at φ = {phi:z.1f}°", "θ (°)")
+    down, around = tangents(view.beam)
+    turn = math.radians(phi - own)
+    tangent = math.cos(turn) * down + math.sin(turn) * around
+    ends = (-180.0, 180.0)
+    if view.scene.is_flat and math.hypot(tangent[2], view.beam[2]) > 1e-9:
+        top = math.degrees(math.atan2(tangent[2], view.beam[2]))
+        ends = (top - 90, top + 90)
+    title = f"Cut through the beam, heading φ = {phi:z.1f}°"
+    return Path(view.beam, tangent, ends, title, "Angle from the beam (°)")
+
+
+def usual_phi(view: View) -> float:
+    """Return the beam's own plane, unless it misses the lobes, as a difference beam's can."""
+    if view.scene.is_line:
+        return 0.0
+    own = float(to_angles(view.beam)[1]) % 180 if view.beam[2] < 1 else 0.0
+    choices = [own, 0.0, 90.0, 45.0, *np.arange(15.0, 180, 15).tolist()]
+    count = int(min(2 * np.pi / view.scene.lobe + 90, view.scene.budget / 40))
+    paths = [heading(view, phi) for phi in choices]
+    points = np.array([path.points(np.linspace(*path.ends, 2 * count + 1)) for path in paths])
+    peaks = np.nan_to_num(view.magnitude(points)).max(axis=1)
+    return float(choices[int(np.argmax(peaks >= 0.85 * peaks.max()))])
+
+
+def positions_along(view: View, path: Path, span: tuple[float, float] | None) -> Floats:
+    """Return rising positions that resolve each lobe and hit each spot, point null and edge."""
+    low, high = span or path.ends
+    lobes = (high - low if path.in_sines else math.radians(high - low)) / view.scene.lobe
+    count = int(np.clip(_PER_LOBE * lobes, 1200, min(view.scene.budget, 40_000)))
+    landmarks = [view.beam, *(spot.point for spot in view.spots)]
+    for zone in view.zones:
+        cones = (leaf for leaf in zone.limit.region.leaves if isinstance(leaf, Cone))
+        landmarks += [cone.centre(zone.frame(view.beam)) for cone in cones]
+    exact = np.clip([path.position(point) for point in landmarks], low, high)
+    x = np.union1d(np.linspace(low, high, count + 1), exact)
+    for zone in view.zones:
+        inside = zone.contains(view.samples(path.points(x)))
+        changes = np.flatnonzero(inside[:-1] != inside[1:])
+        inner, outer = x[changes + ~inside[changes]], x[changes + inside[changes]]
+        for _ in range(14 if len(changes) else 0):
+            middle = (inner + outer) / 2
+            holds = zone.contains(view.samples(path.points(middle)))
+            inner, outer = np.where(holds, middle, inner), np.where(holds, outer, middle)
+        x = np.union1d(x, np.r_[inner, outer])
+    return x
+
+
+def _through(view: View, point: Floats) -> Path:
+    offset = point - view.beam
+    if np.hypot(*point[:2]) > 1 + 1e-9:
+        return _across_period(view, math.degrees(math.atan2(offset[1], offset[0])) % 180)
+    down, around = tangents(view.beam)
+    if math.hypot(point @ down, point @ around) < _ON_PATH / 2:
+        return heading(view, usual_phi(view))
+    turn = math.degrees(math.atan2(point @ around, point @ down))
+    return heading(view, (float(to_angles(view.beam)[1]) + turn) % 180)
+
+
+def _across_period(view: View, phi: float) -> Path:
+    """Return the line in sine space that reaches the part of a period past the horizon."""
+    lattice = view.scene.judge.problem.array.lattice
+    assert lattice is not None
+    reach = 1.02 * float(np.linalg.norm(lattice.period_corners, axis=1).max())
+    title = f"Cut at φ = {phi:z.1f}°, past the horizon"
+    name = "Distance from the beam in sine space"
+    return Path(view.beam * [1, 1, 0], from_angles(90, phi), (-reach, reach), title, name, True)
+
+
+def _spot_of(scene: Scene, constraint: int | str) -> Spot:
+    problem = scene.judge.problem
+    names = [item.name or item.kind for item in problem.constraints]
+    require(names, "constraint is given but there is no mask. Give a Design with constraints.")
+    if isinstance(constraint, str):
+        require(
+            constraint in names,
+            f"constraint = {constraint!r} is unknown. {suggestion(constraint, set(names))}",
+        )
+        indices = [index for index, name in enumerate(names) if name == constraint]
+    else:
+        require(
+            isinstance(constraint, Integral) and 0 <= int(constraint) < len(names),
+            f"constraint = {constraint!r} is out of range. Give a name, or 0 to {len(names) - 1}.",
+        )
+        indices = [int(constraint)]
+    for spot in scene.spots:
+        if spot.index in indices:
+            return spot
+    raise InputError(
+        f"{label_of(problem, indices[0])} binds in no direction. Choose another constraint."
+    )

@@ -1,0 +1,191 @@
+"""Which figures a report shows, and their PNG files."""
+
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from arraysynth import plots
+from arraysynth.analysis.odd import odd_beam_of
+from arraysynth.core.errors import InputError
+from arraysynth.plots import style
+from arraysynth.plots.paths import Path, chosen_cut, heading, positions_along, usual_phi
+from arraysynth.plots.scene import Scene, Spot, View, scene_of
+from arraysynth.spec.constraints import OddBeam
+from arraysynth.spec.problem import label_of
+from arraysynth.synthesis.conflict import Conflict
+from arraysynth.synthesis.design import Design
+from arraysynth.tapers.shaped import Chirp
+
+_MOST_DETAILS = 4
+_DPI = 130
+_NAMES = (
+    "map",
+    "cut",
+    "sphere",
+    "cut-across",
+    *(f"cut-constraint-{number}" for number in range(1, _MOST_DETAILS + 1)),
+    "cut-linear",
+    "baseline",
+    "monopulse",
+    "main-beam",
+    "mesa",
+    "surface",
+    "polar",
+    "periods",
+    "amplitude",
+    "phase",
+    "radial-weights",
+    "instantaneous-frequency",
+)
+FIGURE_FILES = tuple(f"{name}.png" for name in _NAMES)
+"""The name of every picture that a report can have."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A drawn figure, with its size in pixels."""
+
+    file: str
+    caption: str
+    png: bytes
+    size: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class _Plan:
+    name: str
+    caption: str
+    draw: Callable[..., Any]
+    projection: style.Projection = "rectilinear"
+
+
+def pictures_of(result: Design | Conflict) -> list[Picture]:
+    """Draw every figure that applies to the result."""
+    import matplotlib.style
+
+    pictures = []
+    # A report should look the same whatever style its author's own figures have.
+    with matplotlib.style.context("default"):
+        for plan in _plans(result):
+            try:
+                pictures.append(_drawn(plan))
+            except InputError:
+                # Each figure refuses a result for which it has no meaning.
+                continue
+    return pictures
+
+
+def _drawn(plan: _Plan) -> Picture:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from PIL import Image
+
+    figure = Figure(figsize=(6.0, 4.5), dpi=_DPI, layout="constrained")
+    canvas: Any = FigureCanvasAgg(figure)
+    plan.draw(ax=figure.add_subplot(projection=plan.projection))
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    file = io.BytesIO()
+    image.save(file, format="png", compress_level=4)
+    return Picture(f"{plan.name}.png", plan.caption, file.getvalue(), image.size)
+
+
+def _plans(result: Design | Conflict) -> Iterator[_Plan]:
+    scene = scene_of(result)
+    has_mask = bool(scene.judge.zones)
+    marks = " White lines bound the mask's regions, and red marks a violation." * has_mask
+    caption = f"The pattern in front of the array, with azimuth and elevation every 15°.{marks}"
+    if scene.weights.any():
+        yield _Plan("map", caption, partial(plots.uv_map, result))
+    yield from _cuts(result, scene)
+    if not scene.weights.any():
+        return
+    if not scene.is_flat:
+        yield _Plan("sphere", f"The pattern all around.{marks}", partial(plots.sphere_map, result))
+    if isinstance(result, Design):
+        yield from _pattern_views(result, scene)
+    yield _Plan("amplitude", "The size of each weight.", partial(plots.amplitudes, result))
+    problem, sizes = result.problem, np.abs(scene.weights[scene.judge.active])
+    if abs(scene.weights.sum()) < (1 - 1e-9) * sizes.sum() or problem.hardware:
+        draw = partial(plots.phases, result, steered=problem.hardware is not None)
+        yield _Plan("phase", "The phase of each weight.", draw)
+    if not scene.is_line and scene.is_flat and np.ptp(sizes) > 1e-6 * sizes.max():
+        caption = "Each weight against its distance from the middle of the array."
+        yield _Plan("radial-weights", caption, partial(plots.radial_weights, result))
+    if problem.weights == "phase_only" or (
+        isinstance(problem.taper, Chirp) and problem.objective is None
+    ):
+        caption = "Where each element aims, from the slope of the phase."
+        draw = partial(plots.instantaneous_frequency, result)
+        yield _Plan("instantaneous-frequency", caption, draw)
+
+
+def _cuts(result: Design | Conflict, scene: Scene) -> Iterator[_Plan]:
+    """Plan the main cut, one across it, and one for each constraint that those do not show."""
+    shown = [chosen_cut(scene, None, None, None, None)]
+    is_broken = any(spot.is_broken for spot in scene.spots)
+    caption = "A cut through the beam" + " and the worst violation" * is_broken
+    caption += ". The mask forbids the shaded levels." if scene.judge.zones else "."
+    yield _Plan("cut", caption, partial(plots.cut, result))
+    if not scene.is_line and isinstance(result, Design):
+        phi = usual_phi(scene.view())
+        if abs(heading(scene.view(), phi).tangent @ shown[0][1].tangent) > 0.98:
+            phi = (phi + 90) % 180
+        view, path = chosen_cut(scene, phi, None, None, None)
+        field = np.nan_to_num(view.magnitude(path.points(np.linspace(*path.ends, 181))))
+        # Across a difference beam lies its null, where there is only rounding noise to see.
+        if field.max() > 1e-7 * np.abs(scene.weights).sum():
+            shown.append((view, path))
+            caption = "A principal cut." if is_broken else "The cut at right angles to the first."
+            yield _Plan("cut-across", caption, partial(plots.cut, result, phi=phi))
+    details = 0
+    for spot in scene.spots:
+        if details < _MOST_DETAILS and not any(_shows(*each, spot) for each in shown):
+            details += 1
+            shown.append(chosen_cut(scene, None, spot.index, None, None))
+            caption = f"The cut on which {label_of(result.problem, spot.index)} has least room."
+            draw = partial(plots.cut, result, constraint=spot.index)
+            yield _Plan(f"cut-constraint-{details}", caption, draw)
+
+
+def _shows(view: View, path: Path, spot: Spot) -> bool:
+    """Return whether a cut has the spot itself or, for a constraint that holds, its region."""
+    problem = view.scene.judge.problem
+    item = problem.constraints[spot.index]
+    if isinstance(item, OddBeam) and not spot.is_broken:
+        return True
+    if spot.is_broken or not item.limits or problem.scan:
+        return spot in view.spots and path.passes(spot.point)
+    zones = [zone for zone in view.zones if zone.owner == spot.index]
+    samples = view.samples(path.points(positions_along(view, path, None)))
+    return any(zone.contains(samples).any() for zone in zones)
+
+
+def _pattern_views(design: Design, scene: Scene) -> Iterator[_Plan]:
+    problem = design.problem
+    draw = partial(plots.cut, design, scale="linear")
+    yield _Plan("cut-linear", "The first cut on a linear scale.", draw)
+    if design.baseline is not None:
+        pair = {"This design": design, "Fitted taper": design.baseline}
+        yield _Plan("baseline", "The design beside its baseline.", partial(plots.overlay, pair))
+    if (
+        odd_beam_of(problem)
+        or any(spot.channel.port != "sum" for spot in scene.spots)
+        or (problem.taper is not None and problem.taper.beam.startswith("difference"))
+    ):
+        caption = "The difference beam over the sum beam that has the same magnitudes."
+        yield _Plan("monopulse", caption, partial(plots.monopulse_ratio, design))
+    caption = "The main beam, with contours 2 and 3 dB below its peak."
+    yield _Plan("main-beam", caption, partial(plots.main_beam, design))
+    if any(item.kind == "mesa" for item in problem.constraints):
+        draw = partial(plots.main_beam, design, range_db=4)
+        yield _Plan("mesa", "The top 4 dB of the beam, which show the mesa's ripple.", draw)
+    yield _Plan("surface", "The pattern as a surface.", partial(plots.surface, design), "3d")
+    if scene.is_line or not scene.is_flat:
+        yield _Plan("polar", "A cut on polar axes.", partial(plots.polar_cut, design), "polar")
+    caption = "The array factor past the horizon, where the grating lobes lie."
+    yield _Plan("periods", caption, partial(plots.periods, design))
