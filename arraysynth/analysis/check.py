@@ -8,7 +8,7 @@ import numpy as np
 from arraysynth.analysis.cases import Cases, Samples
 from arraysynth.analysis.odd import lobe_peaks, odd_beam_of, slope_stencil
 from arraysynth.analysis.quadrature import region_quadrature
-from arraysynth.analysis.search import find_peaks
+from arraysynth.analysis.search import Peaks, find_peaks
 from arraysynth.analysis.sphere import sphere_quadrature
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
@@ -105,7 +105,7 @@ class Judge:
         self.active = active_in(problem)
         self.centre: Floats = problem.array.positions[self.active].mean(axis=0)
         self.steering = steering(problem.array, self.cases.beam)
-        self._margins: dict[bytes, tuple[Margin, ...]] = {}
+        self._searched: dict[bytes, dict[Zone, Peaks]] = {}
         self.zones: list[Zone] = []
         for index, constraint in enumerate(problem.constraints):
             with located(label_of(problem, index)):
@@ -142,9 +142,6 @@ class Judge:
 
     def margins(self, weights: Complexes) -> tuple[Margin, ...]:
         """Return each constraint's margin, in the problem's order."""
-        key = weights.tobytes()
-        if key in self._margins:
-            return self._margins[key]
         margins = []
         for index, constraint in enumerate(self.problem.constraints):
             with located(label_of(self.problem, index)):
@@ -152,9 +149,17 @@ class Judge:
             where = None if samples is None else place_of(self.problem, samples)
             name = constraint.name or constraint.kind
             margins.append(Margin(name, constraint.kind, 0.0 - float(excess_db), where))
-        if len(self._margins) >= 8:
-            self._margins.clear()
-        return self._margins.setdefault(key, tuple(margins))
+        return tuple(margins)
+
+    def worst(self, zone: Zone, weights: Complexes) -> Peaks:
+        """Return a zone's worst extremum, from a search of all of it. Recent ones are remembered."""
+        key = weights.tobytes()
+        if key not in self._searched and len(self._searched) >= 8:
+            del self._searched[next(iter(self._searched))]
+        known = self._searched.setdefault(key, {})
+        if zone not in known:
+            known[zone] = find_peaks(zone, weights)
+        return known[zone]
 
     def _excess(self, index: int, weights: Complexes) -> tuple[float, Samples | None]:
         constraint = self.problem.constraints[index]
@@ -176,7 +181,7 @@ class Judge:
             items = constraint.function(self._as_variable(weights))
             breach = max((np.max(item.violation()) for item in items), default=0.0)
             return float(to_db(1 + breach / max(np.abs(weights).max(), 1e-300))), None
-        found = [find_peaks(zone, weights) for zone in self.zones if zone.owner == index]
+        found = [self.worst(zone, weights) for zone in self.zones if zone.owner == index]
         worst = max(found, key=lambda peaks: float(peaks.excess_db[0]))
         return float(worst.excess_db[0]), worst.samples
 
@@ -186,7 +191,7 @@ class Judge:
         if isinstance(goal, objectives.WeightNorm):
             return norm_db(goal, weights)
         if self.peak_zone is not None:
-            return float(find_peaks(self.peak_zone, weights).excess_db[0])
+            return float(self.worst(self.peak_zone, weights).excess_db[0])
         if isinstance(goal, objectives.Slope):
             odd = odd_beam_of(self.problem)
             assert odd is not None

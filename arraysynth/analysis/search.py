@@ -25,13 +25,13 @@ _CREST_DROP_DB = 1.0
 class Peaks:
     """Local extrema, worst first. `excess_db` is how far each is past the limit.
 
-    `around` holds neighbours of the extrema, each with the index of its own in `centres`.
+    `around` holds points beside the extrema and along ridges, with a nearby excess in `around_db`.
     """
 
     samples: Samples
     excess_db: Floats
     around: Samples
-    centres: Ints
+    around_db: Floats
 
 
 def find_peaks(
@@ -41,13 +41,14 @@ def find_peaks(
     above_db: float = np.inf,
     keep: Keep | None = None,
     spread: float = 0.0,
+    quick: bool = False,
 ) -> Peaks:
     """Return the worst extremum, and all others whose excess is over `above_db`.
 
     `keep` confines the search to part of the region. With `spread`, in lobes, neighbours at that
-    distance are returned too.
+    distance are returned too. A `quick` search may stop a little short of each summit.
     """
-    search = _Search(zone, weights, above_db, spread)
+    search = _Search(zone, weights, above_db, spread, quick)
     depth_db = search.calibrate(zone.mesh(1, 2, keep))
     fineness = next((factor for below, factor in _FINER_BELOW_DB if depth_db > below), 1.0)
     # Small arrays cost little to search finely, and are the ones that turn superdirective.
@@ -58,13 +59,18 @@ def find_peaks(
 
 
 class _Search:
-    def __init__(self, zone: Zone, weights: Complexes, above_db: float, spread: float) -> None:
+    def __init__(
+        self, zone: Zone, weights: Complexes, above_db: float, spread: float, quick: bool
+    ) -> None:
         self._zone, self._cases, self._weights = zone, zone.cases, weights
         self._above_db, self._spread = above_db, spread * zone.lobe
         self._allowance = zone.allowance(weights)
         self._sign = -1.0 if zone.limit.is_floor else 1.0
         self._precision = PRECISION
         self._least = -np.inf
+        self._tolerance = 2e-4 if quick else 2e-5
+        self._crests: list[tuple[Samples, Floats]] = []
+        self._rounds = 3 if quick else 14
         self._found: list[tuple[Samples, Floats, list[Samples]]] = []
 
     def calibrate(self, mesh: Mesh) -> float:
@@ -177,6 +183,9 @@ class _Search:
         is_summit = (here >= field[cells - ring]).all(axis=0) & (here > field[cells + ring]).all(
             axis=0
         )
+        if self._spread:
+            near = is_lifted & (here >= self._least)
+            self._crests.append((samples[near], here[near]))
         places = places[is_summit & self._is_promising(here, _CREST_DROP_DB)]
         starts = np.hstack([places, np.tile(case, (len(places), 1))])
         return grid.chart, starts, np.tile(grid.steps, (len(places), 1))
@@ -192,6 +201,9 @@ class _Search:
             lower=np.r_[-np.inf, -np.inf, self._cases.lower],
             upper=np.r_[np.inf, np.inf, self._cases.upper],
             allowed=lambda where, _: self._zone.contains(locate(where)),
+            worthwhile=self._least,
+            tolerance=self._tolerance,
+            rounds=self._rounds,
         )
         around = []
         for angle in np.arange(6 if self._spread else 0) * np.pi / 3:
@@ -234,6 +246,9 @@ class _Search:
             lower=lower,
             upper=upper,
             allowed=lambda where, which: self._zone.contains(locate(where, which)),
+            worthwhile=self._least,
+            tolerance=self._tolerance,
+            rounds=self._rounds,
         )
         every = slice(None)
         samples = locate(summits, every)
@@ -254,15 +269,22 @@ class _Search:
         order = np.argsort(-heights, kind="stable")
         order = order[: max(int((heights >= self._least).sum()), 1)]
         order = order[self._zone.distinct(samples[order], self._zone.lobe / 200)]
-        rank = np.full(len(heights), -1)
-        rank[order] = np.arange(len(order))
-        around, centres, first = [], [np.zeros(0, dtype=np.intp)], 0
-        for part, _, neighbours in self._found:
-            ranks = rank[first : first + len(part)]
+        near, first = list(self._crests), 0
+        is_kept = np.zeros(len(heights), dtype=bool)
+        is_kept[order] = True
+        for part, own, neighbours in self._found:
+            kept = is_kept[first : first + len(part)]
             first += len(part)
-            around += [item[ranks >= 0] for item in neighbours]
-            centres += [ranks[ranks >= 0]] * len(neighbours)
-        near = Samples.joined(around)
-        inside = self._zone.contains(near)
-        excess_db = self._sign * to_db(np.sqrt(np.abs(heights[order])))
-        return Peaks(samples[order], excess_db, near[inside], np.concatenate(centres)[inside])
+            near += [(item[kept], own[kept]) for item in neighbours]
+        around = Samples.joined([part for part, _ in near])
+        around_heights = np.concatenate([np.zeros(0), *(own for _, own in near)])
+        inside = self._zone.contains(around)
+        return Peaks(
+            samples[order],
+            self._db(heights[order]),
+            around[inside],
+            self._db(around_heights[inside]),
+        )
+
+    def _db(self, heights: Floats) -> Floats:
+        return self._sign * to_db(np.sqrt(np.abs(heights)))

@@ -6,8 +6,8 @@ import numpy as np
 
 from arraysynth.analysis.boundary import Arc, Domain
 from arraysynth.analysis.cases import Cases, Samples
-from arraysynth.analysis.mesh import Chart, Grid, Keep, Trace, grid_region, trace_arcs
-from arraysynth.core.arrays import Bools, Complexes, Floats, from_db
+from arraysynth.analysis.mesh import Grid, Keep, Trace, grid_region, trace_arcs
+from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, from_db
 from arraysynth.core.errors import require
 from arraysynth.fields.transform import PRECISION
 from arraysynth.spec.constraints import Limit, Port
@@ -145,35 +145,32 @@ class Zone:
         return self._meshes.setdefault(key, Mesh(grids, traces))
 
     def samples(self, density: float, edge_density: float, keep: Keep | None = None) -> Samples:
-        """Return the points of a mesh. Over many cases, those that coincide are given once."""
+        """Return the points of a mesh. Those that say the same about the pattern come once."""
         mesh = self.mesh(density, edge_density, keep)
         edges = Samples.joined(
             [self.cases.at(trace.points, case) for case, _, trace in mesh.traces]
         )
         inside = Samples.joined([self.cases.at(grid.points, case) for case, grid in mesh.grids])
-        samples = Samples.joined([edges, inside])
-        if not len(self.cases.lower):
-            return samples
-        return samples[
-            self.distinct(samples, self.lobe / (edge_density if self.is_line else density))
-        ]
-
-    def distinct(self, samples: Samples, cell: float) -> np.typing.NDArray[np.intp]:
-        """Return the index of the first sample in each cell of the unsteered pattern."""
-        offsets = self.cases.offsets(samples)
-        if self.antenna.is_factored and self.problem.array.is_planar:
-            offsets = (
-                offsets[:, :2] if self.antenna.lives_in_uv or len(self.cases.lower) else offsets
+        if len(self.cases.lower):
+            edges = edges[self.distinct(edges, self.lobe / edge_density)]
+        if len(self.cases.lower) or not self.antenna.lives_in_uv:
+            # Near the horizon, a shallow array's pattern changes far slower than the grid's angles.
+            depth = self.problem.array.span[2] + self.antenna.element.detail + 1
+            cell = min(
+                self.lobe / density, *(grid.steps.max() * 1.001 for _, grid in mesh.grids), 1
             )
-        keys = (
-            np.floor(offsets / cell + 0.37)
-            @ np.array([1.0, 1e5 * np.pi, 1e10 * np.e])[: offsets.shape[1]]
-        )
-        return np.sort(np.unique(keys, return_index=True)[1])
+            inside = inside[self.distinct(inside, cell, min(depth * self.lobe, 1.0))]
+        return Samples.joined([edges, inside])
 
-    def chart(self, points: Floats) -> Chart:
-        """Return the chart in which this antenna's pattern is smooth, on the points' side."""
-        return Chart(-1.0 if points[:, 2].mean() < 0 else 1.0, not self.antenna.lives_in_uv)
+    def distinct(self, samples: Samples, cell: float, depth: float = 1.0) -> Ints:
+        """Return the index of the first sample in each cell of the unsteered pattern.
+
+        Cells are 1 / `depth` times as long in w as in u and v.
+        """
+        is_flat = self.antenna.is_factored and self.problem.array.is_planar
+        depth *= not (self.antenna.lives_in_uv or (is_flat and len(self.cases.lower)))
+        cells = np.floor(self.cases.offsets(samples) * [1, 1, depth] / cell + 0.37)
+        return np.sort(np.unique(cells @ [1.0, 1e4 * np.pi, 1e8 * np.e], return_index=True)[1])
 
     def _arcs_of(self, part: int, beam: Floats) -> list[Arc]:
         key = part, beam.tobytes()

@@ -22,52 +22,65 @@ def climb(
     allowed: Allowed | None = None,
     tolerance: float = 1e-5,
     rounds: int = 14,
+    worthwhile: float = -np.inf,
 ) -> tuple[Floats, Floats]:
     """Return the summits near `starts`, shape (m, d), and their heights.
 
     Each round fits a quadratic to a small stencil and takes a Newton step within a trust region,
     so only values are needed. `steps` is the spacing of the grid that gave the starts. A point
-    stays within its bounds and where `allowed`, never descends, and stops once it expects to gain
-    less than `tolerance` of its height. `height` may return NaN where it is undefined.
+    stays within its bounds and where `allowed`, never ends lower, and stops once it expects to gain
+    less than `tolerance` of its height, or to stay far below `worthwhile`. `height` may return NaN where it is undefined.
     """
-    points = np.array(starts, dtype=float)
-    count, dimension = points.shape
-    units, low, high = (np.broadcast_to(item, points.shape) for item in (steps, lower, upper))
-    heights = height(points, np.arange(count)) if count else np.zeros(0)
-    radius = np.ones(count)
-    width = np.full(count, 0.05)
+    best = np.array(starts, dtype=float)
+    count, dimension = best.shape
+    units, low, high = (np.broadcast_to(item, best.shape) for item in (steps, lower, upper))
+    heights = np.full(count, np.nan)
+    base, moves = best.copy(), np.zeros_like(best)
+    radius, width = np.ones(count), np.full(count, 0.05)
     stencil = _stencil(dimension)
-    moving = np.flatnonzero(np.isfinite(heights))
-    for _ in range(rounds):
+    moving = np.arange(count)
+    for attempt in range(rounds + 1):
         if not len(moving):
             break
-        here, unit, level = points[moving], units[moving], heights[moving]
+        unit, record = units[moving], heights[moving]
+        here = np.clip(base[moving] + moves[moving] * unit, low[moving], high[moving])
         probes = here + stencil[:, None, :] * (width[moving, None] * unit)
-        rises = height(probes.reshape(-1, dimension), np.tile(moving, len(stencil)))
-        rises = np.nan_to_num(rises.reshape(len(stencil), -1) - level, posinf=0, neginf=0)
+        values = height(probes.reshape(-1, dimension), np.tile(moving, len(stencil)))
+        level, rises = values[: len(moving)], values[len(moving) :].reshape(-1, len(moving))
+        usable = np.isfinite(level)
+        if attempt and allowed is not None:
+            usable &= allowed(here, moving)
+        is_record = (usable & (level > record)) | (attempt == 0)
+        best[moving[is_record]], heights[moving[is_record]] = here[is_record], level[is_record]
+        with np.errstate(invalid="ignore"):
+            rises = rises - level
+        rises[~np.isfinite(rises)] = 0
         slope, curvature = _quadratic(rises, width[moving], dimension)
         pinned = np.where(slope > 0, here >= high[moving], here <= low[moving])
         slope[pinned] = 0
         curvature *= ~(pinned[:, :, None] | pinned[:, None, :])
-        move = _ascent(slope, curvature, radius[moving])
-        trial = np.clip(here + move * unit, low[moving], high[moving])
-        reached = height(trial, moving)
-        inside = np.ones(len(moving), dtype=bool) if allowed is None else allowed(trial, moving)
-        better = inside & (reached > level)
-        points[moving[better]], heights[moving[better]] = trial[better], reached[better]
-        length = np.linalg.norm(move, axis=1)
-        radius[moving] = np.where(better, np.minimum(2 * radius[moving], 1.5), length / 4)
-        width[moving] = np.clip(length / 4, 1e-4, 0.05)
-        promising = (slope * move).sum(axis=1) > tolerance * np.abs(level)
+        last = np.linalg.norm(moves[moving], axis=1)
+        limit = np.where(is_record, np.minimum(1.5 * radius[moving], 1.0), last / 2)
+        move, gain = _ascent(slope, curvature, limit)
+        # A step along a curved ridge lands beside it. Go on from there if the next regains it.
+        goes_on = usable & (is_record | (level + gain > record))
+        base[moving[goes_on]] = here[goes_on]
+        moves[moving] = np.where(goes_on[:, None], move, moves[moving] / 4)
+        radius[moving] = np.where(goes_on, limit, last / 4)
+        width[moving] = np.clip(np.linalg.norm(moves[moving], axis=1) / 4, 1e-4, 0.05)
+        top = heights[moving]
+        has_hope = (level + gain > top + tolerance * np.abs(top)) & (
+            (level + 12 * gain / np.maximum(limit, 1e-9) > worthwhile) | (worthwhile == -np.inf)
+        )
         # A point pressed against the edge of what is allowed has no summit to find inside.
-        moving = moving[promising & (inside | (length > 0.1))]
-    return points, heights
+        moving = moving[np.where(goes_on, has_hope, last > np.where(usable, 1e-3, 0.1))]
+    return best, heights
 
 
 def _stencil(dimension: int) -> Floats:
     axes = np.eye(dimension)
     pairs = [axes[i] + axes[j] for i, j in itertools.combinations(range(dimension), 2)]
-    return np.vstack([axes, -axes, *pairs])
+    return np.vstack([np.zeros(dimension), axes, -axes, *pairs])
 
 
 def _quadratic(rises: Floats, width: Floats, dimension: int) -> tuple[Floats, Floats]:
@@ -81,10 +94,11 @@ def _quadratic(rises: Floats, width: Floats, dimension: int) -> tuple[Floats, Fl
     return ((ahead - behind) / (2 * width)).T, curvature / width[:, None, None] ** 2
 
 
-def _ascent(slope: Floats, curvature: Floats, radius: Floats) -> Floats:
-    """Return Newton's step along each principal axis, held to the radius and always uphill."""
+def _ascent(slope: Floats, curvature: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    """Return Newton's step along each principal axis, held to the radius, and its expected gain."""
     bends, axes = np.linalg.eigh(curvature)
     along = np.einsum("mij,mi->mj", axes, slope)
     stiffness = np.maximum(-bends, np.abs(along) / np.maximum(radius, 1e-12)[:, None])
-    move: Floats = np.einsum("mij,mj->mi", axes, along / np.maximum(stiffness, 1e-300))
-    return move
+    lengths = along / np.maximum(stiffness, 1e-300)
+    gain = (lengths * (along + bends * lengths / 2)).sum(axis=1)
+    return np.einsum("mij,mj->mi", axes, lengths), gain

@@ -1,5 +1,6 @@
 """The array factor X(δ) = Σ wₙ exp(+j2π pₙ·δ), and its adjoint, by the cheapest exact route."""
 
+from functools import cached_property
 from typing import Any
 
 import finufft
@@ -11,6 +12,7 @@ from arraysynth.geometry.array import Array
 PRECISION = 1e-12
 # Below this many terms, a direct sum costs less than planning a transform.
 _DIRECT_TERMS = 30_000
+_FEW_OFFSETS = 200
 _BLOCK_TERMS = 1 << 20
 _LARGEST_GRID = 3e7
 
@@ -53,6 +55,17 @@ def phase_steps(basis: Floats, offsets: Floats) -> Floats:
     return np.ascontiguousarray(2 * np.pi * (turns - np.rint(turns)))
 
 
+def _separable_sum(modes: Complexes, steps: Floats) -> Complexes:
+    """Sum a block of modes one axis at a time, taking powers by repeated products."""
+    powers = []
+    for size, step in zip(modes.shape, steps, strict=True):
+        factors = np.empty((size, len(step)), dtype=complex)
+        factors[0], factors[1:] = np.exp(-1j * (size // 2) * step), np.exp(1j * step)
+        powers.append(np.cumprod(factors, axis=0))
+    values: Complexes = np.einsum("im,im->m", powers[0], modes @ powers[1])
+    return values
+
+
 class Transform:
     """The linear map from weights to the array factor at fixed offsets δ, shape (m, 3).
 
@@ -69,7 +82,7 @@ class Transform:
         phase: bool = True,
         precision: float = PRECISION,
     ) -> None:
-        self._positions = array.positions - (0 if centre is None else centre)
+        self._array, self._centre = array, np.zeros(3) if centre is None else centre
         self._offsets = offsets
         self._precision = precision
         self._plans: dict[int, Any] = {}
@@ -77,16 +90,16 @@ class Transform:
         self._turn: Complexes | float = 1.0
         self._axes = np.zeros(0, dtype=np.intp)
         terms = len(array) * len(offsets)
-        if terms <= _DIRECT_TERMS or len(array) <= 4:
+        if terms <= (_DIRECT_TERMS if array.lattice is None else 3000) or len(array) <= 4:
             return
         if array.lattice is not None:
-            indices = array.lattice.indices - array.lattice.indices.min(axis=0)
-            self._shape = tuple(int(size) for size in indices.max(axis=0) + 1)
-            self._cells = np.ravel_multi_index(tuple(indices.T), self._shape)
+            self._shape, self._cells = array.lattice.block
             self._steps = phase_steps(array.lattice.basis, offsets)
             # FINUFFT numbers its modes from the middle of the block.
-            to_middle = (np.array(self._shape) // 2 - indices[0]) @ array.lattice.basis
-            middle = self._positions[0] + np.r_[to_middle, 0]
+            to_middle = np.array(self._shape) // 2 - np.unravel_index(self._cells[0], self._shape)
+            middle = (
+                array.positions[0] - self._centre + np.append(to_middle @ array.lattice.basis, 0)
+            )
             if phase and np.abs(middle).max() > 1e-13:
                 self._turn = phasors(middle[None], offsets)[:, 0]
             return
@@ -101,6 +114,10 @@ class Transform:
             if phase and level.any():
                 self._turn = phasors(level[None], offsets)[:, 0]
 
+    @cached_property
+    def _positions(self) -> Floats:
+        return self._array.positions - self._centre
+
     def forward(self, weights: Complexes) -> Complexes:
         """Return the array factor, shape (m,), of weights of shape (n,)."""
         weights = np.ascontiguousarray(weights, dtype=complex)
@@ -108,7 +125,8 @@ class Transform:
         if self._cells is not None:
             modes = np.zeros(self._shape, dtype=complex)
             modes.reshape(-1)[self._cells] = weights
-            values = self._plan(2).execute(modes)
+            is_few = len(self._shape) == 2 and len(self._offsets) <= _FEW_OFFSETS
+            values = _separable_sum(modes, self._steps) if is_few else self._plan(2).execute(modes)
         elif len(self._axes):
             values = self._plan(2).execute(weights)
         else:

@@ -1,6 +1,7 @@
 """Lattices in a plane of constant z, and how to find one in a list of positions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -23,7 +24,15 @@ class Lattice:
     origin: Floats
     indices: Ints
 
-    @property
+    @cached_property
+    def block(self) -> tuple[tuple[int, ...], Ints]:
+        """The shape of a block of sites that holds the elements, and their cells in it."""
+        indices = self.indices - self.indices.min(axis=0)
+        # FFTW's unmeasured plans are up to three times slower at sizes with no factor of five.
+        shape = tuple(int(n + (-n % 25 if n > 60 else 0)) for n in indices.max(axis=0) + 1)
+        return shape, np.ravel_multi_index(tuple(indices.T), shape)
+
+    @cached_property
     def reciprocal(self) -> Floats:
         """Rows are the shifts in (u, v) over which the array factor repeats."""
         return np.linalg.pinv(self.basis).T.astype(float)
@@ -33,8 +42,9 @@ class Lattice:
         """The area per site, or the spacing of a line."""
         return float(np.sqrt(np.linalg.det(self.basis @ self.basis.T)))
 
+    @cached_property
     def nearest_repeats(self) -> Floats:
-        """Return the (u, v) shifts to the nearest grating lobes, whose bisectors bound a period."""
+        """The (u, v) shifts to the nearest grating lobes, whose bisectors bound a period."""
         if len(self.basis) == 1:
             return np.vstack([self.reciprocal, -self.reciprocal])
         first, second = shortest_basis(self.reciprocal)
@@ -43,9 +53,10 @@ class Lattice:
             shifts.append(first - np.sign(first @ second) * second)
         return np.vstack([shifts, np.negative(shifts)])
 
+    @cached_property
     def period_corners(self) -> Floats:
-        """Return the corners of the period around (0, 0), in order, shape (n, 2)."""
-        shifts = self.nearest_repeats()
+        """The corners of the period around (0, 0), in order, shape (n, 2)."""
+        shifts = self.nearest_repeats
         if len(self.basis) == 1:
             return shifts / 2
         shifts = shifts[np.argsort(np.arctan2(shifts[:, 1], shifts[:, 0]))]

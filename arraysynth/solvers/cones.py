@@ -1,5 +1,7 @@
 """Jordan algebra and Nesterov-Todd scaling for families of cones, held as arrays of shape (d, c)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from arraysynth.core.arrays import Floats
@@ -44,10 +46,20 @@ def inverse(v: Floats) -> Floats:
 
 def pull_into(v: Floats, low: float, high: float) -> Floats:
     """Return the change that brings each eigenvalue toward low..high, down by at most `high`."""
+    return _spectral(v, lambda value: np.maximum(np.clip(value, low, high) - value, -high))
 
-    def change(eigenvalue: Floats) -> Floats:
-        return np.maximum(np.clip(eigenvalue, low, high) - eigenvalue, -high)
 
+def smoothed(v: Floats, product: float) -> Floats:
+    """Return s inside the cones such that s − v is inside too, with s ∘ (s − v) = `product`."""
+
+    def positive_root(value: Floats) -> Floats:
+        larger = (np.abs(value) + np.sqrt(value * value + 4 * product)) / 2
+        return np.where(value > 0, larger, product / larger)
+
+    return _spectral(v, positive_root)
+
+
+def _spectral(v: Floats, change: Callable[[Floats], Floats]) -> Floats:
     if len(v) == 1:
         return change(v)
     tail = _tail_norm(v)

@@ -30,7 +30,7 @@ class Newton:
     def __init__(
         self, program: Program, scalings: list[Scaling], rows: list[Floats] | None = None
     ) -> None:
-        self.is_exact = True
+        self.is_exact, self.is_doubtful = True, True
         if rows is None:
             self._upper = self._cholesky(program, scalings)
         else:
@@ -63,6 +63,8 @@ class Newton:
             upper: Floats
             upper, failed = lapack.dpotrf(matrix.T, clean=False)
             if not failed:
+                # A pivot far below its diagonal entry is what is left after cancellation.
+                self.is_doubtful = bool(shift or (upper.diagonal() ** 2 / diagonal).min() < 1e-7)
                 return upper
         raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
 

@@ -157,6 +157,11 @@ class Program:
     radius: float
     radius_per_cost: float = np.inf
 
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether P is zero."""
+        return not self.quadratic.any()
+
     def forward(self, x: Floats) -> list[Floats]:
         """Return Gx, one array per family of cones."""
         values = self.operator.forward(x[: self.operator.shape[2]])

@@ -88,7 +88,7 @@ class Ring(Region):
         if self.extent == "visible":
             return _in_front(_visible(depth, points), points)
         assert frame.lattice is not None
-        repeats = frame.lattice.nearest_repeats()
+        repeats = frame.lattice.nearest_repeats
         for repeat in repeats[: len(repeats) // 2]:
             length = np.hypot(*repeat)
             along = np.abs(u * (repeat[0] / length) + v * (repeat[1] / length))
@@ -104,7 +104,7 @@ class Ring(Region):
         radii = ([self.inner] if self.inner else []) + ([] if self.outer is None else [self.outer])
         edges: list[Edge] = [functools.partial(circle, radius) for radius in radii]
         if self.extent == "period" and frame.lattice is not None:
-            edges += _sides(frame.lattice.period_corners(), around)
+            edges += _sides(frame.lattice.period_corners, around)
         return edges
 
     @property

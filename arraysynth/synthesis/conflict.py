@@ -102,7 +102,7 @@ def explain(unmet: Unmet, *, remedies: bool = True) -> Conflict:
     zones = method.refiner.sampler.zones
     total = sum(part.sum() for part in easing.pressures) + sum(p for _, p in easing.cap_pressures)
     pressed = [
-        (number, place_of(problem, method.refiner.batches[number].samples, int(part.argmax())))
+        (number, place_of(problem, method.refiner.working.batches[number].samples, int(part.argmax())))
         for number, part in enumerate(easing.pressures)
         if zones[number].owner is not None and part.sum() > _LEAST_SHARE * total
     ]

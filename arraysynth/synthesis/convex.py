@@ -149,8 +149,7 @@ class Convex:
             attempt = self.refiner.solve(self.variant)
             if attempt.solved:
                 return attempt
-        k, n = self.refiner.sampler.parts, self.refiner.sampler.size
-        entries = k * n * sum(len(batch.serials) for batch in self.refiner.batches)
+        entries = self.refiner.sampler.parts * self.refiner.sampler.size * len(self.refiner.working)
         if self._solver is None and entries <= _FALLBACK_ENTRIES:
             self._solver = "CLARABEL"
             self.refiner = Refiner(self.judge, self.refiner.reduction, self.run, self._solver)

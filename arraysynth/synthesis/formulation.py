@@ -65,11 +65,12 @@ class Model:
     extension: Extension | None = None
     is_guarded: bool = False
 
-    def value(self, expression: Affine, x: Floats) -> float:
-        """Return an expression in the scalar variables at a solution."""
-        return float(
-            sum(c * (x[self.columns[name]] if name else 1) for name, c in expression.items())
-        )
+    def factors(self, x: Floats) -> dict[int, float]:
+        """Return each zone's factor at a solution, leaving out zones that do not bind."""
+        # The mask's common scale is divided out of the weights, so here it counts as 1.
+        values = {name: x[column] for name, column in self.columns.items()} | {"": 1, "scale": 1}
+        found = [sum(c * values[name] for name, c in scale.items()) for scale in self.scales]
+        return {number: float(factor) for number, factor in enumerate(found) if factor > 1e-12}
 
 
 class Formulation:

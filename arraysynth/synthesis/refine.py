@@ -1,28 +1,33 @@
 """Solve on samples, find where the mask is broken between them, add those places, and repeat."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
 
-from arraysynth.analysis.cases import Samples
 from arraysynth.analysis.check import Judge
-from arraysynth.analysis.mesh import Keep
-from arraysynth.analysis.search import Peaks, find_peaks
-from arraysynth.core.arrays import Complexes, Floats, to_db
-from arraysynth.solvers.interior import _P, InteriorPoint
+from arraysynth.analysis.search import Peaks
+from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
+from arraysynth.solvers.cones import least_eigenvalue
+from arraysynth.solvers.interior import InteriorPoint
 from arraysynth.solvers.program import Program, SampledCones, Solution
 from arraysynth.solvers.reference import solve_with_cvxpy
 from arraysynth.synthesis.formulation import Formulation, Model, Variant
 from arraysynth.synthesis.reduction import Reduction
 from arraysynth.synthesis.run import Run, blas_threads
-from arraysynth.synthesis.sampling import Sampler, joined
+from arraysynth.synthesis.sampling import Sampler
+from arraysynth.synthesis.working_set import WorkingSet
 
 OPTIMAL_WITHIN_DB = 0.01
 """How near its bound an objective must be to be called optimal."""
 
 _ROUNDS = 60
-_FINAL_GAP = 1e-4
+_FIRST_GAP = 0.03
+_TYPICAL_VIOLATION_DB = 0.25
+# Duality gaps, as fractions of the cost: 0.006 dB at most. A peak that is being minimised must
+# share the 0.01 dB with its overshoot between samples.
+_FINAL_GAP = 7e-4
+_PEAK_GAP = 3e-4
+_PEAK_AIM_DB = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +59,8 @@ class Refiner:
         self.judge, self.reduction, self.run, self._solver = judge, reduction, run, solver
         self.sampler = Sampler(judge, reduction, dense=solver is not None)
         self.formulation = Formulation(self.sampler)
-        self._keep: Keep | None = (
-            reduction.in_wedge if len(reduction.group) > 1 + reduction.is_real else None
-        )
-        is_line = judge.problem.array.is_line
-        density = _P("D", 3) if self.sampler.is_structured else _P("DD", 2)
-        edge_density = (
-            (12.0 if self.sampler.is_structured else 5.0) if is_line else _P("E", 2) * density
-        )
-        self.batches = [
-            self.sampler.zone_batch(zone, zone.samples(density, edge_density, self._keep))
-            for zone in self.sampler.zones
-        ]
-        self._native: InteriorPoint | None = None
+        self.working = WorkingSet(self.sampler)
+        self._native = InteriorPoint()
         self._family: object = None
         run.counts |= {"unknowns": self.sampler.size, "symmetries": len(reduction.group)}
 
@@ -74,106 +68,112 @@ class Refiner:
         self, variant: Variant, guess: Complexes | None = None, *, within_db: float | None = None
     ) -> Attempt:
         """Refine until the limits hold within the tolerance, or more loosely `within_db`."""
-        tolerance = self.judge.problem.tolerance_db - variant.slack_db
-        aim = within_db or 0.7 * tolerance
-        final_gap = max(_FINAL_GAP, (within_db or 0) / 100)
-        gap, spread = max(_P("G0", 1e-2), final_gap), _P("SP", 0.4) / 3
+        tolerance_db = min(self.judge.problem.tolerance_db, 0.1 + variant.slack_db)
+        aim_db = within_db or 0.85 * (tolerance_db - variant.slack_db)
+        final_gap = _FINAL_GAP if self.judge.peak_zone is None else _PEAK_GAP
+        final_gap = max(final_gap, (within_db or 0) / 100)
+        gap, worst_db, bound = max(_FIRST_GAP, final_gap), _TYPICAL_VIOLATION_DB, -np.inf
+        if guess is not None:
+            self._sample_peaks_of(guess)
         with blas_threads(self.sampler.size):
-            for _ in range(_ROUNDS):
-                model = self.formulation.build(self.batches, variant)
-                if model.program is None:
+            for done in range(_ROUNDS):
+                model = self.formulation.build(self.working.batches, variant)
+                program = model.program
+                if program is None:
                     return Attempt(False, np.zeros(len(self.judge.problem.array), dtype=complex))
-                solution = self._solve_program(model, variant, gap, guess)
+                enough = bound + final_gap * abs(bound) if np.isfinite(bound) else -np.inf
+                solution = self._solve_program(model, variant, gap, guess, enough)
                 weights = self.formulation.weights(solution.x, model)
                 if not solution.solved:
                     return Attempt(False, weights)
-                found = self._search(model, solution, weights, spread, aim)
-                worst = max((excess for _, excess in found.values()), default=-np.inf)
-                is_final = gap <= final_gap or self._solver is not None
+                if model.extension is None:
+                    # Samples only relax the mask, so a bound from any round holds for all.
+                    bound = max(bound, program.bound(solution.x, solution.z, solution.y))
+                cost = program.cost(solution.x)
+                is_close = self._solver or gap <= final_gap or cost - bound <= final_gap * abs(cost)
+                factors = model.factors(solution.x)
+                found = self._search(factors, weights, worst_db)
+                worst_db = self._worst(found, 1.0 if within_db else aim_db / _PEAK_AIM_DB)
                 self.run.count("rounds")
-                self.run.stage = (
-                    f"round {self.run.counts['rounds']}: {max(worst, 0):.3f} dB over the mask"
-                )
-                if os.environ.get("R"):
-                    print(
-                        f"round {self.run.elapsed:.3f}s its {solution.iterations} m {model.program.operator.shape} worst {worst:.4f} cost {model.to_db(model.program.cost(solution.x)):.4f}"
-                    )
-                if worst <= aim and is_final:
-                    if within_db or not self._fails_elsewhere(variant, weights):
-                        return self._attempt(True, model, solution, weights)
-                    self._keep = None
-                    found = self._search(model, solution, weights, spread, aim)
-                self._add(found, aim)
-                gap = max(min(gap, _P("GW", 0.01) * worst), final_gap)
-                spread = float(np.clip(_P("SQ", 0.1) * np.sqrt(max(worst, 0)), 0.01, spread))
-        return self._attempt(False, model, solution, weights)
+                self.run.stage = f"round {done + 1}: {max(worst_db, 0):.3f} dB over the mask"
+                if worst_db > aim_db or not is_close:
+                    self.working.prune(_room(program, solution.x), done)
+                elif within_db or variant.ease is not None or self._is_confirmed(factors, weights):
+                    return self._attempt(True, model, solution, weights, bound)
+                else:
+                    self.working.search_harder()
+                    found = self._search(factors, weights, worst_db)
+                for number, peaks in found.items():
+                    self.working.add(number, peaks, worst_db)
+                # While the samples are this wrong, a precise solution on them is wasted.
+                gap = final_gap if worst_db < 2 else max(min(gap, worst_db / 100), final_gap)
+        return self._attempt(False, model, solution, weights, bound)
+
+    def _sample_peaks_of(self, guess: Complexes) -> None:
+        """Add the places where a warm start binds, which saves the rounds that would find them."""
+        weights = self.reduction.basis @ self.formulation.unknowns(guess) * self.formulation.unit
+        for number, zone in enumerate(self.sampler.zones if weights.any() else ()):
+            scale = 1.0 if zone.owner is not None else from_db(self.judge.objective_db(weights))
+            peaks = self.working.search(number, weights / scale, _TYPICAL_VIOLATION_DB)
+            self.working.add(number, peaks, _TYPICAL_VIOLATION_DB)
 
     def _solve_program(
-        self, model: Model, variant: Variant, gap: float, guess: Complexes | None
+        self, model: Model, variant: Variant, gap: float, guess: Complexes | None, enough: float
     ) -> Solution:
         program = model.program
         assert program is not None
         self.run.tick()
-        self.run.counts["samples"] = program.operator.shape[1]
+        self.run.counts["samples"] = len(self.working)
+
+        def watch(x: Floats) -> None:
+            if x.any() and np.isfinite(x).all():
+                self.run.latest = lambda: self.formulation.weights(x, model)
+            self.run.tick()
+
         if self._solver is not None:
             solution = solve_with_cvxpy(program, self._solver, self.run.remaining, model.extension)
-            self._watch(model, variant, solution.x)
+            watch(solution.x)
         else:
-            family = variant.ease, variant.costs is None, variant.guard_db, id(variant.phases)
-            if self._native is None or family != self._family:
+            family = variant.ease, variant.costs is None, variant.guard_db
+            if family != self._family:
                 self._native, self._family = InteriorPoint(), family
             start = None
             if guess is not None and "scale" not in model.columns:
                 start = np.ones(len(program.linear))
                 start[: self.sampler.size] = self.formulation.unknowns(guess)
-            solution = self._native.solve(
-                program, gap, start, lambda x: self._watch(model, variant, x)
-            )
+            solution = self._native.solve(program, gap, start, watch, enough)
         self.run.count("iterations", solution.iterations)
         return solution
 
-    def _watch(self, model: Model, variant: Variant, x: Floats) -> None:
-        if x.any() and np.isfinite(x).all():
-            self.run.latest = lambda: self.formulation.weights(x, model)
-        self.run.tick()
-
     def _search(
-        self, model: Model, solution: Solution, weights: Complexes, spread: float, aim: float
-    ) -> dict[int, tuple[Peaks, float]]:
-        """Return each zone's peaks, and its worst excess on a scale where `aim` is enough."""
-        found = {}
-        near_db = _P("NR", 0.1) if self.sampler.is_structured else _P("NRD", 0.0)
-        for number, (zone, scale) in enumerate(zip(self.sampler.zones, model.scales, strict=True)):
-            factor = 1.0 if "scale" in scale else model.value(scale, solution.x)
-            if scale and factor > 1e-9:
-                peaks = find_peaks(
-                    zone, weights / factor, above_db=-near_db, keep=self._keep, spread=spread
-                )
-                worst = float(peaks.excess_db.max(initial=-np.inf))
-                if zone.owner is None and aim < self.judge.problem.tolerance_db:
-                    worst *= aim / (0.7 * min(OPTIMAL_WITHIN_DB, self.judge.problem.tolerance_db))
-                found[number] = peaks, worst
-        return found
+        self, factors: dict[int, float], weights: Complexes, worst_db: float
+    ) -> dict[int, Peaks]:
+        return {
+            number: self.working.search(number, weights / factor, worst_db)
+            for number, factor in factors.items()
+        }
 
-    def _add(self, found: dict[int, tuple[Peaks, float]], aim: float) -> None:
-        for number, (peaks, _) in found.items():
-            least = -np.inf if self.sampler.is_structured else _P("AD", 0.05)
-            added = Samples.joined(
-                [peaks.samples, peaks.around[peaks.excess_db[peaks.centres] > least]]
-            )
-            batch = self.sampler.zone_batch(self.sampler.zones[number], added)
-            self.batches[number] = joined(self.batches[number], batch)
+    def _worst(self, found: dict[int, Peaks], objective_weight: float) -> float:
+        excesses = [
+            peaks.excess_db.max(initial=-np.inf)
+            * (objective_weight if self.sampler.zones[number].owner is None else 1.0)
+            for number, peaks in found.items()
+        ]
+        return float(max(excesses, default=-np.inf))
 
-    def _fails_elsewhere(self, variant: Variant, weights: Complexes) -> bool:
-        """Return whether the full check, which assumes no symmetry, finds what the sector hid."""
-        if self._keep is None or variant.ease is not None:
-            return False
-        margins = self.judge.margins(weights)
-        limit = -self.judge.problem.tolerance_db
-        return any(margins[zone.owner or 0].margin_db < limit for zone in self.judge.zones)
+    def _is_confirmed(self, factors: dict[int, float], weights: Complexes) -> bool:
+        """Return whether the full check, which assumes no symmetry, agrees with the search."""
+        for number, factor in factors.items():
+            zone = self.sampler.zones[number]
+            most_db = self.judge.problem.tolerance_db
+            if zone.owner is None:
+                most_db = float(to_db(factor)) + 1.1 * _PEAK_AIM_DB
+            if self.judge.worst(zone, weights).excess_db[0] > most_db:
+                return False
+        return True
 
     def _attempt(
-        self, solved: bool, model: Model, solution: Solution, weights: Complexes
+        self, solved: bool, model: Model, solution: Solution, weights: Complexes, bound: float
     ) -> Attempt:
         program = model.program
         assert program is not None
@@ -184,9 +184,12 @@ class Refiner:
             cost += solution.extra_cost
             bound = cost - 1e-6 * abs(cost)
         else:
-            bound = program.bound(solution.x, solution.z, solution.y)
             # If rounding in the duals spoils the bound over the whole ball, try smaller ones.
-            while model.is_guarded and cost - bound > 4e-4 * abs(cost) and radius > 1.01 * size:
+            while (
+                model.is_guarded
+                and cost - bound > 1.1 * _FINAL_GAP * abs(cost)
+                and radius > 1.01 * size
+            ):
                 radius = max(radius / 10, size)
                 bound = program.bound(solution.x, solution.z, solution.y, radius=radius)
         is_limited = model.is_guarded and (radius < program.radius or size > 0.5 * radius)
@@ -211,5 +214,15 @@ class Refiner:
                 on_samples += np.bincount(cones.samples, z[0], len(on_samples))
             elif cones.name.startswith("cap"):
                 caps.append((int(cones.name.split()[1]), float(z[0].sum())))
-        ends = np.cumsum([len(batch.serials) for batch in self.batches], dtype=np.intp)
-        return tuple(np.split(on_samples, ends)[:-1]), tuple(caps)
+        return tuple(self.working.by_zone(on_samples)), tuple(caps)
+
+
+def _room(program: Program, x: Floats) -> Floats:
+    """Return each sample's slack as a share of its limit. It is 0 for one that is not in use."""
+    room = np.full(program.operator.shape[1], np.inf)
+    for cones, moved in zip(program.cones, program.forward(x), strict=True):
+        if isinstance(cones, SampledCones):
+            limit = np.abs(cones.offset[0] + x[cones.columns] @ cones.heads)
+            slack = least_eigenvalue(cones.offset + moved) / np.maximum(limit, 1e-300)
+            np.minimum.at(room, cones.samples, slack)
+    return np.where(np.isinf(room), 0, room)

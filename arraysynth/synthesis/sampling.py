@@ -1,4 +1,4 @@
-"""The working set: the samples at which each zone is imposed, and the rows that they give."""
+"""From samples of the pattern to rows of the cone program."""
 
 from dataclasses import dataclass
 
