@@ -41,7 +41,8 @@ def main_beam(
     `range_db = 4` shows the ripple of a mesa. The other options are those of `cut`.
     """
     view = _lit_view(design, radius, range_db, polarization, port)
-    reach = radius or _main_lobe_reach(view)
+    # A scale of a few dB shows only the top of the lobe.
+    reach = radius or min(_main_lobe_reach(view) * (1.9 if (range_db or 99) > 10 else 1.1), 90)
     side = np.clip(16 * math.radians(reach) / view.scene.lobe, 161, math.sqrt(view.scene.budget))
     x, y = np.meshgrid(*[np.linspace(-reach, reach, int(side) | 1)] * 2)
     levels_db = to_db(view.magnitude(_around(view, x, y)))
@@ -173,14 +174,14 @@ def _around(view: View, x: Floats, y: Floats) -> Floats:
 
 
 def _main_lobe_reach(view: View) -> float:
-    """Return a little more than how far the beam's first strong lobe extends, in degrees."""
+    """Return how far the beam's first strong lobe extends, in degrees."""
     distance = np.geomspace(math.degrees(view.scene.lobe) / 10, 90, 300)
     turn = np.radians(np.arange(0, 360, 22.5))[:, None]
     field = view.magnitude(_around(view, distance * np.cos(turn), distance * np.sin(turn)))
     highest = np.nan_to_num(field).max(axis=0)
     has_risen = np.logical_or.accumulate(highest >= 0.6 * highest.max())
     has_fallen = has_risen & (highest < 0.3 * highest.max())
-    return min(1.9 * float(distance[has_fallen.argmax()]), 90) if has_fallen.any() else 90.0
+    return float(distance[has_fallen.argmax()]) if has_fallen.any() else 90.0
 
 
 def _ring_radii(view: View, reach: float, count: int) -> Floats:
@@ -203,4 +204,4 @@ def _add_faces(space: Any, faces: Floats, tints: Floats, stretch: float) -> None
     normals = np.cross(scaled[:, 3] - scaled[:, 1], scaled[:, 2] - scaled[:, 0])
     light = normals @ [-0.35, -0.55, 0.76] / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
     tints[:, :3] *= (0.8 + 0.2 * light.clip(-1, 1))[:, None]
-    space.add_collection3d(Poly3DCollection(faces, facecolors=tints, edgecolors=tints, lw=0.2))
+    space.add_collection3d(Poly3DCollection(faces, facecolors=tints, edgecolors=tints, lw=0.55))

@@ -28,6 +28,7 @@ _NAMES = (
     "sphere",
     "cut-across",
     *(f"cut-constraint-{number}" for number in range(1, _MOST_DETAILS + 1)),
+    "cut-close",
     "cut-linear",
     "baseline",
     "monopulse",
@@ -165,9 +166,26 @@ def _shows(view: View, path: Path, spot: Spot) -> bool:
     return any(zone.contains(samples).any() for zone in zones)
 
 
+def _close_span(scene: Scene) -> tuple[float, float] | None:
+    """Return the part of the first cut around its beam, if the whole has too many lobes to read."""
+    view, path = chosen_cut(scene, None, None, None, None)
+    if path.in_sines or scene.lobe > 1 / 50:
+        return None
+    x = positions_along(view, path, None)
+    field = np.nan_to_num(view.magnitude(path.points(x)))
+    strong, room = x[field >= field.max() / 3], np.degrees(12 * scene.lobe)
+    low, high = max(strong[0] - room, x[0]), min(strong[-1] + room, x[-1])
+    return (float(low), float(high)) if high - low < (x[-1] - x[0]) / 2 else None
+
+
 def _pattern_views(design: Design, scene: Scene) -> Iterator[_Plan]:
     problem = design.problem
-    draw = partial(plots.cut, design, scale="linear")
+    span = _close_span(scene)
+    if span is not None:
+        yield _Plan(
+            "cut-close", "The first cut near the beam.", partial(plots.cut, design, span=span)
+        )
+    draw = partial(plots.cut, design, scale="linear", span=span)
     yield _Plan("cut-linear", "The first cut on a linear scale.", draw)
     if design.baseline is not None:
         pair = {"This design": design, "Fitted taper": design.baseline}

@@ -26,11 +26,12 @@ table.narrow { max-width: 46rem }
 th, td { padding: .3rem .5rem; text-align: left; vertical-align: top;
   border-bottom: 1px solid #e2e5e9 }
 thead th { border-bottom-color: #1d2127; vertical-align: bottom; overflow-wrap: normal }
-tbody th { font-weight: normal; min-width: 6.5rem }
+tbody th { font-weight: normal; min-width: 5.5rem }
 .number { text-align: right; overflow-wrap: normal }
+thead + tbody td { overflow-wrap: break-word }
 td.number { white-space: nowrap }
 tr.bad > * { color: #b00e24; font-weight: 600 }
-.figures { display: grid; gap: 1.8rem 1.5rem;
+.figures { display: grid; margin-top: 1rem; gap: 1.8rem 1.5rem;
   grid-template-columns: repeat(auto-fill, minmax(min(100%, 26rem), 1fr)) }
 figure { margin: 0; break-inside: avoid }
 img { display: block; width: 100%; height: auto }

@@ -1,7 +1,9 @@
 """The content of `report.html`: the verdict, the evidence, the figures and the problem."""
 
+import re
 from collections.abc import Iterator, Mapping
 
+from arraysynth.analysis.check import Place
 from arraysynth.analysis.metrics import METRIC_LABELS, metrics
 from arraysynth.core.errors import InputError
 from arraysynth.fields.pattern import Pattern
@@ -44,6 +46,7 @@ def _design(design: Design) -> Iterator[str]:
     yield _banner(verdict(design), design.status != "missed")
     # The margins, whose rows are numbered, get a table of their own.
     rows = [(label, text) for label, text in summary_rows(design)[1:] if not label[0].isdigit()]
+    rows[0] = (rows[0][0], _minus(rows[0][1]))
     yield table((), [(label.replace("_", " ").capitalize(), text) for label, text in rows])
     if design.margins:
         yield element("h2", "Margins")
@@ -62,7 +65,7 @@ def _margins(design: Design) -> Iterator[str]:
             f"{index + 1}. {margin.name}",
             _minus(f"{margin.margin_db:+z.3f}"),
             "broken" if index in broken else "holds",
-            _minus(str(margin.where or "the weights")),
+            _place(margin.where),
         )
         for index, margin in enumerate(design.margins)
     ]
@@ -105,7 +108,7 @@ def _conflict(conflict: Conflict) -> Iterator[str]:
     yield bullets(f"The proof holds under {each}." for each in conflict.restrictions)
     yield element("h2", "What conflicts")
     rows = [
-        (label_of(conflict.problem, each.index), each.limit, _minus(str(each.where or _NONE)))
+        (label_of(conflict.problem, each.index), each.limit, _place(each.where))
         for each in conflict.culprits
     ]
     yield table(("Constraint", "Limit", "Binds hardest at"), rows)
@@ -145,6 +148,11 @@ def _number(value: float | None, unit: str) -> str:
     if value is None:
         return _NONE
     return _minus(f"{value:z.2f}" if unit in ("dB", "dBi", "°") else f"{value:z.4g}")
+
+
+def _place(where: Place | None) -> str:
+    # A narrow screen may wrap between coordinates, but not between a name and its value.
+    return _NONE if where is None else re.sub(r"\b([θφuv]) ", "\\1\u00a0", _minus(str(where)))
 
 
 def _minus(text: str) -> str:

@@ -10,7 +10,7 @@ design = syn.solve(syn.example("sombrero-30"))
 
 figure = Figure(figsize=(10, 3.7))
 hat = figure.add_axes((-0.06, -0.2, 0.58, 1.6), projection="3d")
-syn.plots.surface(design, ax=hat, radius=42, range_db=32)
+syn.plots.surface(design, ax=hat, radius=42, range_db=33)
 hat.set_box_aspect((1, 1, 0.5), zoom=1.05)
 hat.set_axis_off()
 hat.set_title("")

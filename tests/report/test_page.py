@@ -72,6 +72,10 @@ def test_each_broken_constraint_gets_a_cut():
     assert "cut-constraint-2.png" not in files("steered")
 
 
+def test_a_long_array_gets_a_cut_near_its_beam():
+    assert "cut-close.png" in pictures_and_page(checked(syn.linear(400)))
+
+
 EXPECTED = {
     "line": ({"polar", "periods", "phase"}, {"map", "surface", "radial-weights"}),
     "one": ({"amplitude"}, {"periods", "phase"}),
