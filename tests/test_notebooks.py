@@ -1,0 +1,52 @@
+"""Each notebook runs in an empty folder, draws its figures and bears out what its text says."""
+
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+
+# Run in each notebook's kernel after its last cell.
+CLAIMS = {
+    "1-first-design": """
+assert design.status == "optimal" and conflict.remedies
+""",
+    "2-sombrero": """
+# McPhail, Coleman and Scholnik print these for their designs 2.4, 2.6 and 2.8.
+for each, printed in zip(steps.values(), (-22.55, -22.54, -21.68)):
+    assert abs(each.objective_db - printed) < 0.02
+""",
+    "3-tapers-and-the-optimum": """
+for each in (taylor, bayliss, chesley):
+    assert (each.status, each.baseline.status) == ("optimal", "evaluated")
+    assert 0 < each.baseline.objective_db - each.objective_db < 0.5
+""",
+    "4-monopulse": """
+# The spread of 4,000 samples has a standard error of 1.1%.
+assert abs(angles.std() / pair.angle_noise_deg(snr_db) - 1) < 0.05
+assert abs(angles.mean() - target) < 0.005 and shared.objective_db > -20
+""",
+    "6-irregular-array": """
+assert (design.status, uniform.status) == ("optimal", "missed")
+assert array.lattice is None and (design.weights == 0).sum() == 2
+""",
+}
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebook(path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    nbformat.validate(notebook)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+
+    # Neither the user's own IPython set-up nor their choice of back end should take part.
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / ".ipython"))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [each.text for each in outputs if "Warning" in each.get("text", "")]
