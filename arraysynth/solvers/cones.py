@@ -1,4 +1,4 @@
-"""Jordan algebra and Nesterov-Todd scaling for families of cones, held as arrays of shape (d, c)."""
+"""Jordan algebra and Nesterov-Todd scaling for c cones of dimension d, as arrays (d, c)."""
 
 from collections.abc import Callable
 

@@ -1,6 +1,7 @@
 """The native back end: a primal-dual interior-point method for linear and second-order cones."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from arraysynth.solvers.cones import Scaling
 from arraysynth.solvers.newton import can_afford_qr
 from arraysynth.solvers.program import Program, Solution
 from arraysynth.solvers.starts import Iterate, cold_start, warm_start
-from arraysynth.solvers.step import Errors, Step, System
+from arraysynth.solvers.step import Errors, System
 
 Monitor = Callable[[Floats], None]
 """Is shown every iterate, and may raise to stop the solver."""
@@ -17,7 +18,17 @@ Monitor = Callable[[Floats], None]
 _ITERATIONS = 150
 _PATIENCE = 15
 _NEGLIGIBLE_COST = 1e-14
-_DIVERGED = 1e30
+_DIVERGED = 1e24
+# A goal looser than this is a step on the way, whose bound nobody will read.
+_ROUGH = 1e-3
+
+
+class _End(NamedTuple):
+    """Where a path stopped. `gap` is 0 at the goal, and infinite if it never became feasible."""
+
+    gap: float
+    iterations: int
+    point: Iterate
 
 
 class InteriorPoint:
@@ -40,120 +51,123 @@ class InteriorPoint:
         The constraints then hold to about the same fraction. A feasible point that costs no more
         than `enough` also ends the search, and lies deeper inside the cones.
         """
-        iterations = 0
         with np.errstate(all="ignore"):
             start = self._last and warm_start(program, *self._last)
             if start is None and guess is not None:
                 start = cold_start(program, guess)
-            for point in [start, None] if start else [None]:
-                try:
-                    point = point or cold_start(program, None)
-                except np.linalg.LinAlgError:
-                    point = cold_start(program, np.zeros(len(program.linear)))
-                solved, point, count = self._follow(program, point, goal, monitor, enough)
-                iterations += count
-                if solved:
-                    break
-        assert point is not None
+            end = start and self._follow(program, start, goal, monitor, enough)
+            iterations = end.iterations if end else 0
+            if end is None or end.gap > 2 * goal:
+                again = self._follow(program, cold_start(program, None), goal, monitor, enough)
+                iterations += again.iterations
+                end = end if end and end.gap < again.gap else again
+        point, solved = end.point, bool(np.isfinite(end.gap))
         keys = {cones.name: cones.keys for cones in program.cones}
         self._last = (point, keys) if solved else None
         return Solution(solved, point.x, point.z, point.y, iterations)
 
     def _follow(
         self, program: Program, point: Iterate, goal: float, monitor: Monitor, enough: float
-    ) -> tuple[bool, Iterate, int]:
-        rows: list[Floats] | None = None
-        moved, pulled = program.forward(point.x), program.adjoint(point.z)
-        best, least, since = point, np.inf, 0
-        ended: tuple[float, int, Iterate] | None = None
+    ) -> _End:
+        path = _Path(program, point, self._wants_qr)
+        ceiling = _DIVERGED * max(point.gap, 1.0)
+        best, least, since = point, (True, np.inf), 0
+        ended = _End(np.inf, _ITERATIONS, point)
         for count in range(_ITERATIONS):
+            point = path.point
             monitor(point.x)
             cost = program.cost(point.x)
             scale = abs(cost) + _NEGLIGIBLE_COST / goal
-            parts = zip(program.cones, moved, point.s, strict=True)
-            slack_errors = [cones.offset + gx - s for cones, gx, s in parts]
-            pin_errors = program.equalities @ point.x - program.targets
-            error = max(np.abs(part).max(initial=0) for part in [*slack_errors, pin_errors])
             # Rows under a level that is being minimised shrink with it.
-            error /= min(scale, 1.0) if program.is_linear else 1.0
-            merit = max(error / 0.3, point.gap / scale)
+            error = path.primal_error / (min(scale, 1.0) if program.is_linear else 1.0)
             if cost <= enough and error <= 1e-4:
-                return True, point, count
+                return _End(0.0, count, point)
+            merit = max(3 * error, point.gap / scale)
             if merit <= goal:
-                pulled = program.adjoint(point.z)
-                gap = (cost - program.bound(point.x, point.z, point.y, pulled)) / scale
-                if gap <= goal or (goal > 1e-3 and np.isfinite(program.radius)):
-                    return True, point, count
-                # Only what is left of the dual error holds the bound back now.
-                ended = min(ended or (gap, count, point), (gap, count, point))
-                if merit <= goal * 1e-4 or count > ended[1] + 1:
+                gap = (cost - program.bound(point.x, point.z, point.y)) / scale
+                if gap <= goal or (goal > _ROUGH and np.isfinite(program.radius)):
+                    return _End(0.0, count, point)
+                # Only the error in the duals holds the bound back, so spend what it takes on it.
+                path.is_careful = True
+                if gap < 0.7 * ended.gap:
+                    ended = _End(gap, count, point)
+                elif count > ended.iterations + 2:
                     break
-            progress = merit if error <= goal else error + 1e6
-            if progress < least - 0.05 * (least % 1e6 if np.isfinite(least) else 0):
+            is_outside = error > goal
+            progress = is_outside, (error if is_outside else merit)
+            if progress < (least[0], 0.95 * least[1]):
                 best, least, since = point, progress, count
-            if count > since + _PATIENCE or not point.gap < _DIVERGED:
+            if count > since + _PATIENCE or not point.gap < ceiling:
                 break
-            gradient = program.curvature(point.x) + program.linear + point.y @ program.equalities
-            errors = Errors(gradient - pulled, slack_errors, pin_errors)
-            scalings = list(map(Scaling, point.s, point.z))
             try:
-                system, step, rows, is_checked = self._direction(
-                    program,
-                    scalings,
-                    rows,
-                    errors,
-                    point.gap,
-                    goal * scale,
-                    merit < 30 * goal < 0.03,
-                )
+                path.advance(goal * scale, is_near_end=merit < 30 * goal and goal <= _ROUGH)
             except np.linalg.LinAlgError:
                 break
-            primal, dual = system.reaches(step, 0.99)
-            point = Iterate(
-                point.x + primal * step.x,
-                point.y + dual * step.y,
-                [
-                    s + primal * (gx + r)
-                    for s, gx, r in zip(point.s, step.moved, slack_errors, strict=True)
-                ],
-                [
-                    z + dual * w.shrink(dz)
-                    for z, w, dz in zip(point.z, scalings, step.z, strict=True)
-                ],
-            )
-            moved = [gx + primal * part for gx, part in zip(moved, step.moved, strict=True)]
-            if is_checked:
-                pulled = program.adjoint(point.z)
-            else:
-                pulled = pulled + dual * (
-                    errors.dual + program.curvature(step.x) + step.y @ program.equalities
-                )
-        return ended is not None, ended[2] if ended else best, count
+            self._wants_qr = path.wants_qr
+        return _End(ended.gap, count, ended.point if np.isfinite(ended.gap) else best)
 
-    def _direction(
-        self,
-        program: Program,
-        scalings: list[Scaling],
-        rows: list[Floats] | None,
-        errors: Errors,
-        gap: float,
-        allowance: float,
-        is_near_end: bool,
-    ) -> tuple[System, Step, list[Floats] | None, bool]:
-        """Return the step, changing from Cholesky to QR if rounding calls for it."""
+
+class _Path:
+    """An iterate with the products that it needs, moved along the central path."""
+
+    def __init__(self, program: Program, point: Iterate, wants_qr: bool) -> None:
+        self._program, self.point, self.wants_qr = program, point, wants_qr
+        self.is_careful = False
+        self._rows: list[Floats] | None = None
+        self._moved, self._pulled = program.forward(point.x), program.adjoint(point.z)
+
+    @property
+    def primal_error(self) -> float:
+        """The greatest error in a slack or an equality."""
+        errors = self._errors()
+        return max(float(np.abs(part).max(initial=0)) for part in [*errors.slacks, errors.pins])
+
+    def advance(self, allowed_gap: float, *, is_near_end: bool) -> None:
+        """Take one step. The gap is not driven far below what is allowed."""
+        program, point = self._program, self.point
+        if self.is_careful:
+            self._moved, self._pulled = program.forward(point.x), program.adjoint(point.z)
+        errors, scalings = self._errors(), list(map(Scaling, point.s, point.z))
+        wants_check = self.is_careful or (is_near_end and bool(np.isfinite(program.radius)))
         while True:
-            if self._wants_qr and rows is None and can_afford_qr(program):
-                rows = [program.rows(cones) for cones in program.cones]
-            system = System(program, scalings, rows, errors)
+            if self.wants_qr and self._rows is None and can_afford_qr(program):
+                self._rows = [program.rows(cones) for cones in program.cones]
+            system = System(program, scalings, self._rows, errors)
             # A corrector costs two products with G, which is little beside a large factorisation.
-            step = system.direction(gap, 2 if len(program.linear) < 500 else 4)
-            is_guarded = bool(np.isfinite(program.radius))
-            if not (system.is_doubtful or (is_guarded and is_near_end)):
-                return system, step, rows, False
-            negligible = (
-                0.01 * max(allowance, 0.01 * gap) / program.radius if is_guarded else np.inf
+            step = system.direction(point.gap, 0.1 * allowed_gap, 2 if len(point.x) < 500 else 4)
+            is_checked = wants_check or system.is_doubtful
+            if not is_checked:
+                break
+            negligible = 0.01 * max(allowed_gap, 0.01 * point.gap) / program.radius
+            step, is_accurate = system.refined(
+                step, point.gap, negligible if wants_check else np.inf
             )
-            step, is_accurate = system.refined(step, gap, negligible)
-            if is_accurate or rows is not None or not can_afford_qr(program):
-                return system, step, rows, True
-            self._wants_qr = True
+            if is_accurate or self._rows is not None or not can_afford_qr(program):
+                break
+            self.wants_qr = True
+        primal, dual = system.reaches(step, 0.99)
+        slacks = zip(point.s, step.moved, errors.slacks, strict=True)
+        duals = zip(point.z, scalings, step.z, strict=True)
+        self.point = Iterate(
+            point.x + primal * step.x,
+            point.y + dual * step.y,
+            [s + primal * (moved + error) for s, moved, error in slacks],
+            [z + dual * scaling.shrink(scaled) for z, scaling, scaled in duals],
+        )
+        self._moved = [gx + primal * part for gx, part in zip(self._moved, step.moved, strict=True)]
+        if is_checked:
+            self._pulled = program.adjoint(self.point.z)
+        else:
+            # An exact step changes Gᵀz by just what it was solved for, which saves a product.
+            change = errors.dual + program.curvature(step.x) + step.y @ program.equalities
+            self._pulled = self._pulled + dual * change
+
+    def _errors(self) -> Errors:
+        program, point = self._program, self.point
+        gradient = program.curvature(point.x) + program.linear + point.y @ program.equalities
+        parts = zip(program.cones, self._moved, point.s, strict=True)
+        return Errors(
+            gradient - self._pulled,
+            [cones.offset + gx - s for cones, gx, s in parts],
+            program.equalities @ point.x - program.targets,
+        )

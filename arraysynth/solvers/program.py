@@ -198,24 +198,16 @@ class Program:
         """Return the objective at x."""
         return float(x @ (self.curvature(x) / 2 + self.linear) + self.constant)
 
-    def bound(
-        self,
-        x: Floats,
-        z: list[Floats],
-        y: Floats,
-        pulled: Floats | None = None,
-        radius: float = np.inf,
-    ) -> float:
+    def bound(self, x: Floats, z: list[Floats], y: Floats, radius: float = np.inf) -> float:
         """Return a lower bound on the optimum from any x, any y and any z in the cones.
 
         The Lagrangian is convex, so it lies above its tangent at x. What the duals leave of its
         gradient is charged at the worst point of the ball that holds an optimum, or is absorbed
-        by P where that is a positive diagonal. `pulled` is Gᵀz, if it is already known.
+        by P where that is a positive diagonal. `radius` narrows that ball.
         """
         n = self.operator.shape[2]
-        pulled = self.adjoint(z) if pulled is None else pulled
         curvature = self.curvature(x)
-        residual = curvature + self.linear - pulled + y @ self.equalities
+        residual = curvature + self.linear - self.adjoint(z) + y @ self.equalities
         offsets = sum(
             np.vdot(cones.offset, part) for cones, part in zip(self.cones, z, strict=True)
         )

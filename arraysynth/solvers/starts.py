@@ -1,4 +1,4 @@
-"""Where the interior-point method starts: from nothing, from a guess, or from an earlier solution."""
+"""Starts for the interior-point method: from nothing, a guess, or an earlier solution."""
 
 from dataclasses import dataclass
 
@@ -32,9 +32,12 @@ def cold_start(program: Program, guess: Floats | None) -> Iterate:
     """Return a centred start around the guess, or around the least-squares fit of the cones."""
     if guess is None:
         units = [np.eye(len(cones.offset), 1) + 0 * cones.offset for cones in program.cones]
-        newton = Newton(program, list(map(algebra.Scaling, units, units)))
         right = -program.adjoint([cones.offset for cones in program.cones]) - program.linear
-        guess = newton.solve(right, program.targets)[0]
+        try:
+            newton = Newton(program, list(map(algebra.Scaling, units, units)))
+            guess = newton.solve(right, program.targets)[0]
+        except np.linalg.LinAlgError:
+            guess = program.targets @ program.equalities
     guess = _with_room(program, guess)
     s = _slacks(program, guess)
     for part in s:
@@ -78,7 +81,8 @@ def warm_start(program: Program, earlier: Iterate, keys: dict[str, Ints]) -> Ite
     sizes = np.concatenate([part[0] for part in z]) + 1e-300
     breach = max(-min(algebra.least_eigenvalue(part).min(initial=0) for part in s), 1e-5)
     # The slack that a binding cone is given, and the dual that such a cone typically has.
-    room, typical = 1.5 * breach, np.exp(sizes @ np.log(sizes) / sizes.sum())
+    room = max(1.5 * breach, earlier.gap / sizes.sum())
+    typical = np.exp(sizes @ np.log(sizes) / sizes.sum())
     centre = 0.03 * room * typical
     ratio = room / typical
     s = [algebra.smoothed(a - ratio * b, ratio * centre) for a, b in zip(s, z, strict=True)]

@@ -58,14 +58,14 @@ class System:
         """Whether the factors are ill-conditioned enough for a step to need checking."""
         return self._newton.is_doubtful
 
-    def direction(self, gap: float, correctors: int) -> Step:
+    def direction(self, gap: float, least_gap: float, correctors: int) -> Step:
         """Return a step that shrinks the gap and keeps near the central path."""
         scalings = self._scalings
         affine = self._solve([-w.point for w in scalings])
         primal, dual = self.reaches(affine)
         left = sum(float(part[0].sum()) for part in self._products(affine, primal, dual)) / gap
-        centre = gap / sum(w.point.shape[1] for w in scalings)
-        centre *= float(np.clip(left, 0.01, 1)) ** 2
+        centre = max(gap * float(np.clip(left, 0.01, 1)) ** 2, min(least_gap, gap))
+        centre /= sum(w.point.shape[1] for w in scalings)
         # After a short predictor, its second-order term would overshoot.
         damping = min(1.0, 3 * min(primal, dual))
         wanted = []
@@ -85,7 +85,7 @@ class System:
             ]
             trial = step + self._solve(wanted, with_errors=False)
             farther = self.reaches(trial)
-            gained = sum(farther) / (primal + dual)
+            gained = sum(farther) / (primal + dual + 1e-300)
             if gained > 1:
                 step, (primal, dual) = trial, farther
             if gained < 1.05:

@@ -6,7 +6,7 @@ import numpy as np
 
 from arraysynth.analysis.check import Judge
 from arraysynth.analysis.odd import lobe_peaks, lobe_widths, odd_beam_of
-from arraysynth.core.arrays import Complexes, Floats, to_db
+from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
 from arraysynth.core.errors import SolverError
 from arraysynth.geometry.directions import from_uv
 from arraysynth.spec.constraints import CvxpyConstraints, Gain
@@ -114,55 +114,61 @@ class Convex:
 
     def _rescue(self, failed: Attempt) -> Attempt:
         """Tell an infeasible mask from numerical trouble, and mend what can be mended."""
-        tolerance = self.judge.problem.tolerance_db
-        first_guard_db = self.variant.guard_db
-        easing = self.easing()
-        if not easing.solved:
-            self._vary(guard_db=_SAFE_GUARD_DB)
-            easing = self.easing()
-        while easing.solved and easing.cost_db > 0 and easing.energy_db is not None:
-            # Only the guard is in the way, so raise it for as long as that can be solved.
-            settled = self.variant
-            if (
-                not first_guard_db <= settled.guard_db < _LAST_GUARD_DB
-                or self.refiner.sampler.size > 400
-            ):
-                break
-            self._vary(guard_db=min(settled.guard_db + 30, _LAST_GUARD_DB))
-            raised = self.easing()
-            if not raised.solved:
-                self.variant = settled
-                break
-            easing = raised
+        tolerance = min(self.judge.problem.tolerance_db, 0.1)
+        easing = self._least_easing()
         if easing.solved and (easing.bound_db or 0) > 0 and easing.cost_db > tolerance / 2:
             raise Unmet(self, self.variant, easing)
-        remedies = []
-        if easing.solved and easing.cost_db > -tolerance:
+        # The easing's weights are feasible, so they show the solver how large the optimum can be.
+        inside = easing.weights * from_db(min(easing.cost_db, 200)) if easing.solved else None
+        remedies: list[dict[str, float]] = [{}] if easing.cost_db < -tolerance else []
+        if easing.cost_db < 2 * tolerance:
             # On the edge of feasibility the cones have no inside. The tolerance gives them one.
-            remedies.append({"slack_db": tolerance / 2})
-        elif easing.solved:
-            remedies.append({})
+            remedies.append({"slack_db": 0.7 * tolerance})
         if self.variant.guard_db > _SAFE_GUARD_DB:
             remedies += [{"guard_db": db} for db in (self.variant.guard_db - 20, _SAFE_GUARD_DB)]
         for changes in remedies:
             self._vary(**changes)
-            attempt = self.refiner.solve(self.variant)
+            attempt = self.refiner.solve(self.variant, inside)
             if attempt.solved:
                 return attempt
-        entries = self.refiner.sampler.parts * self.refiner.sampler.size * len(self.refiner.working)
+        sampler = self.refiner.sampler
+        entries = sampler.parts * sampler.size * len(self.refiner.working)
         if self._solver is None and entries <= _FALLBACK_ENTRIES:
-            self._solver = "CLARABEL"
-            self.refiner = Refiner(self.judge, self.refiner.reduction, self.run, self._solver)
-            self._vary(guard_db=_GUARD_DB)
-            return self.attempt()
-        if easing.solved:
-            return Attempt(False, easing.weights * 10 ** (easing.cost_db / 20))
+            fallback = Refiner(self.judge, self.refiner.reduction, self.run, "CLARABEL")
+            attempt = fallback.solve(dataclasses.replace(self.variant, guard_db=_GUARD_DB))
+            if attempt.solved:
+                self._solver, self.refiner = "CLARABEL", fallback
+                return attempt
+        if inside is not None:
+            return Attempt(False, inside)
         if not failed.weights.any() or not np.isfinite(failed.weights).all():
             raise SolverError(
                 "the solver found neither weights nor a proof that none exist. Try the other back "
                 "end, or check that any CVXPY constraints can be met at all."
             )
         return failed
+
+    def _least_easing(self) -> Attempt:
+        """Return the easing of all floors, under the widest guard that matters and can be solved."""
+        easing = self.easing()
+        if not easing.solved:
+            self._vary(guard_db=_SAFE_GUARD_DB)
+            return self.easing()
+        is_small = self.refiner.sampler.size <= 4 * _SMALL_ELEMENTS
+        while easing.cost_db > 0 and easing.is_held and is_small:
+            settled, samples = self.variant, list(self.refiner.working.batches)
+            self._vary(guard_db=settled.guard_db + 30)
+            raised = self.easing() if self.variant.guard_db <= _LAST_GUARD_DB else None
+            if (
+                raised is None
+                or not raised.solved
+                or not raised.bound_db
+                or raised.bound_db < raised.cost_db - 0.05
+            ):
+                self.variant, self.refiner.working.batches = settled, samples
+                break
+            easing = raised
+        return easing
 
     def _vary(self, **changes: float) -> None:
         self.variant = dataclasses.replace(self.variant, **changes)  # type: ignore[arg-type]

@@ -39,6 +39,7 @@ class Attempt:
         cost_db: The program's cost, as the objective's or the easing's dB.
         bound_db: A bound on that from the duals, if one was found.
         energy_db: If the bound holds only for weights below some energy, that energy.
+        is_held: Whether that is because the guard on superdirective weights binds.
         pressures: For each zone, how hard each sample pushes on the cost.
         cap_pressures: The same for each cap, by the index of its constraint.
     """
@@ -48,6 +49,7 @@ class Attempt:
     cost_db: float = np.inf
     bound_db: float | None = None
     energy_db: float | None = None
+    is_held: bool = False
     pressures: tuple[Floats, ...] = ()
     cap_pressures: tuple[tuple[int, float], ...] = ()
 
@@ -192,7 +194,10 @@ class Refiner:
             ):
                 radius = max(radius / 10, size)
                 bound = program.bound(solution.x, solution.z, solution.y, radius=radius)
-        is_limited = model.is_guarded and (radius < program.radius or size > 0.5 * radius)
+        # The guard's dual is how much the cost would fall if the guard were e times as wide.
+        duals = zip(program.cones, solution.z, strict=True)
+        is_held = any(cones.name == "guard" and z[0, 0] > 1e-3 * abs(cost) for cones, z in duals)
+        is_limited = is_held or radius < program.radius
         return Attempt(
             solved,
             weights,
@@ -201,6 +206,7 @@ class Refiner:
             float(to_db(np.linalg.norm(weights) * radius / max(size, 1e-300)))
             if is_limited
             else None,
+            is_held,
             *self._pressures(program, solution),
         )
 
