@@ -12,16 +12,55 @@ from arraysynth.core.arrays import Complexes
 from arraysynth.synthesis.convex import Convex
 from arraysynth.synthesis.refine import Attempt
 from arraysynth.synthesis.run import Outcome, Run
+from arraysynth.synthesis.scaling import scaled_to_mask
 
 _STEPS = 40
 _WORTHWHILE_DB = 0.003
 _ROUGH_DB = 0.05
+# From this many elements, a step costs too much to spend on a start that is far behind.
+_LARGE_ELEMENTS = 300
+_FAR_BEHIND_DB = 3.0
+_POLISH_STEPS = 3
 
 
-def free_phase(judge: Judge, run: Run, start: Complexes | None, steps: int | None) -> Outcome:
+def best_descent(
+    judge: Judge, run: Run, starts: list[Complexes], known: list[Outcome], steps: int | None
+) -> Outcome:
+    """Return the best of the known outcomes and of a descent from each start that may beat them."""
+    outcomes, is_large = list(known), judge.active.sum() >= _LARGE_ELEMENTS
+    for start in starts:
+        best = best_of(judge, outcomes).weights if outcomes else start
+        rival_db = _cost_db(judge, best) if outcomes and meets_mask(judge, best) else np.inf
+        is_known = any(start is outcome.weights for outcome in known)
+        with run.keeping(best):
+            if not is_large or steps:
+                outcomes.append(free_phase(judge, run, start, steps, rival_db))
+            elif not (outcomes and _is_far_behind(judge, start, best)):
+                most = _POLISH_STEPS if is_known and start is best else None
+                outcomes.append(free_phase(judge, run, start, most, rival_db))
+    return best_of(judge, outcomes)
+
+
+def _cost_db(judge: Judge, weights: Complexes) -> float:
+    """Return the objective, signed so that less is better."""
+    goal = judge.problem.objective
+    return (-1 if goal is not None and goal.maximizes else 1) * judge.objective_db(weights)
+
+
+def _is_far_behind(judge: Judge, start: Complexes, best: Complexes) -> bool:
+    """Return whether a start's objective, or its miss of the floors, is far worse than the best."""
+    if not any(zone.limit.is_floor for zone in judge.zones):
+        return False
+    return _cost_db(judge, scaled_to_mask(judge, start)) > _cost_db(judge, best) + _FAR_BEHIND_DB
+
+
+def free_phase(
+    judge: Judge, run: Run, start: Complexes | None, steps: int | None, rival_db: float = np.inf
+) -> Outcome:
     """Descend from the phase of the pattern of `start`, or from zero phase.
 
     If no phase that it reaches admits the mask, the weights that come nearest are returned.
+    It gives up once its pace cannot bring it to `rival_db`, an objective signed to be made least.
     """
     steps = steps or _STEPS
     method = Convex(judge, run, free_phase=True)
@@ -51,6 +90,8 @@ def free_phase(judge: Judge, run: Run, start: Complexes | None, steps: int | Non
             break
         gain_db, cost_db = cost_db - sign * trial.cost_db, sign * trial.cost_db
         before, attempt = weights, trial
+        if step >= _POLISH_STEPS and cost_db - 3 * (steps - step) * gain_db > rival_db:
+            break
         if gain_db < _WORTHWHILE_DB * (1 + step / 4) and phases is weights:
             break
         before = None if gain_db < _WORTHWHILE_DB * (1 + step / 4) else before
@@ -71,14 +112,12 @@ def meets_mask(judge: Judge, weights: Complexes) -> bool:
 
 def best_of(judge: Judge, outcomes: list[Outcome]) -> Outcome:
     """Return the best that meets the mask, or else the nearest. Earlier ones win near ties."""
-    goal = judge.problem.objective
-    sign = -1 if goal is not None and goal.maximizes else 1
 
     def rank(place: int) -> tuple[float, float]:
         weights = outcomes[place].weights
         if not meets_mask(judge, weights):
             return worst_violation_db(judge.margins(weights)), 0.0
-        return 0.0, sign * judge.objective_db(weights) + 1e-3 * place
+        return 0.0, _cost_db(judge, weights) + 1e-3 * place
 
     return outcomes[min(range(len(outcomes)), key=rank)] if len(outcomes) > 1 else outcomes[0]
 

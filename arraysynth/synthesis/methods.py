@@ -11,11 +11,18 @@ from arraysynth.spec.objectives import Beamwidth, Directivity
 from arraysynth.synthesis import autocorrelation
 from arraysynth.synthesis.beamwidth import narrowest_beam
 from arraysynth.synthesis.convex import Convex, Unmet
-from arraysynth.synthesis.local import best_of, free_phase, meets_mask
-from arraysynth.synthesis.phase_only import loss_bound_db, phase_only, phase_starts
+from arraysynth.synthesis.local import best_descent, best_of, free_phase, meets_mask
+from arraysynth.synthesis.phase_only import (
+    SEARCH_METHOD,
+    bounded,
+    least_amplitude,
+    phase_only,
+    phase_starts,
+)
 from arraysynth.synthesis.reduction import is_centrosymmetric
 from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB
 from arraysynth.synthesis.run import Outcome, Run
+from arraysynth.synthesis.scaling import scaled_to_mask
 from arraysynth.synthesis.thinning import thin
 
 # Unless asked for, the phase is freed only briefly, and only where a solve is quick.
@@ -74,35 +81,38 @@ def _freed(
     """Improve on the zero-phase design by the local method, which is never allowed to lose."""
     outcomes = [] if isinstance(zero, Unmet) else [zero]
     starts = [_fallback(zero)]
-    if judge.problem.phase == "free":
+    if judge.problem.phase == "free" and judge.problem.weights == "complex":
         # Zero phase is a stationary point of a symmetric problem, so tip the start off it.
         radii = np.linalg.norm(judge.problem.array.positions - judge.centre, axis=1)
-        starts = [starts[0] * np.exp(0.3j * (radii / max(radii.max(), 1e-9)) ** 2)]
+        tipped = starts[0] * np.exp(0.3j * (radii / max(radii.max(), 1e-9)) ** 2)
         with run.keeping(_fallback(zero)):
-            starts = [*([] if start is None else [start]), *phase_starts(judge, run), *starts]
-    for phases in starts:
-        with run.keeping(best_of(judge, outcomes).weights if outcomes else _fallback(zero)):
-            outcomes.append(free_phase(judge, run, phases, _BRIEF_STEPS if brief else None))
-    best = best_of(judge, outcomes)
+            searched = phase_starts(judge, run, start)[:1]
+        outcomes += [Outcome(weights, SEARCH_METHOD) for weights in searched]
+        starts = [*searched, *([] if start is None else [start]), tipped]
+    best = best_descent(judge, run, starts, outcomes, _BRIEF_STEPS if brief else None)
     if (
         isinstance(zero, Unmet)
         and judge.problem.phase != "free"
         and not meets_mask(judge, best.weights)
     ):
         raise zero
-    return Outcome(best.weights, outcomes[-1].method, loss_bound_db(judge))
+    return bounded(judge, best)
 
 
 def _limited_range(judge: Judge, run: Run, start: Complexes | None) -> Outcome:
     """Descend from the weights' phases in several starts, which fix the floor on each weight."""
-    starts = [*([] if start is None else [start]), judge.active + 0j]
+    equal = judge.active.astype(complex)
+    starts = [*([] if start is None else [start]), equal]
     if judge.problem.weights == "complex" and judge.problem.phase != "zero":
-        starts += phase_starts(judge, run)
-    outcomes: list[Outcome] = []
-    for phases in starts:
-        with run.keeping(best_of(judge, outcomes).weights if outcomes else phases):
-            outcomes.append(free_phase(judge, run, phases, None))
-    return dataclasses.replace(best_of(judge, outcomes), bound_db=loss_bound_db(judge))
+        searched = phase_starts(judge, run, start)[:1]
+        outcomes = [Outcome(weights, SEARCH_METHOD) for weights in searched]
+        starts = [*searched, *starts]
+    else:
+        outcomes = [Outcome(scaled_to_mask(judge, equal), "equal weights")]
+    # With no range at all, a fixed phase leaves the weights nowhere to move.
+    if outcomes and least_amplitude(judge.problem) == 1:
+        starts = []
+    return bounded(judge, best_descent(judge, run, starts, outcomes, None))
 
 
 def _over_all_phases(judge: Judge, run: Run, zero: Outcome | Unmet) -> Outcome | None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from arraysynth.core.arrays import Floats, Numbers, finite_array
 from arraysynth.core.errors import InputError, located, require
-from arraysynth.core.kinds import Spec, kind
+from arraysynth.core.kinds import Spec, arguments_of, kind, rebuilt
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import linear, points
 
@@ -57,6 +57,14 @@ class Taper(Spec):
         The ends are ints for an integer argument.
         """
         return {}
+
+    def _tuning(self) -> Mapping[str, object]:
+        """Return the values that were given for the `tunable` arguments."""
+        return arguments_of(self)
+
+    def _tuned(self, values: Mapping[str, float]) -> "Taper":
+        """Return the taper with other values of its `tunable` arguments."""
+        return rebuilt(self, **values)
 
     def pattern(self, u: ArrayLike, v: ArrayLike = 0.0) -> Floats:
         """Return the pattern of the continuous aperture, signed and with a peak of 1.

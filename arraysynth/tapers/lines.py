@@ -1,6 +1,8 @@
 """Tapers that are defined along a line, and their products on a plane."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from arraysynth.core.kinds import kind
 from arraysynth.geometry.array import Array
 from arraysynth.tapers.apertures import Axis, axes_of
 from arraysynth.tapers.base import Beam, Taper, Uniform
+
+_Value = TypeVar("_Value")
 
 
 class LineTaper(Taper):
@@ -65,6 +69,20 @@ class Separable(Taper):
             return self.x.beam
         return "difference_y" if self.x.beam == "sum" else "delta_delta"
 
+    @property
+    def tunable(self) -> Mapping[str, tuple[float, float]]:
+        return _by_axis(self.x.tunable, self.y.tunable)
+
+    def _tuning(self) -> Mapping[str, object]:
+        return _by_axis(self.x._tuning(), self.y._tuning())
+
+    def _tuned(self, values: Mapping[str, float]) -> Taper:
+        x, y = (
+            {name[:-2]: value for name, value in values.items() if name.endswith(axis)}
+            for axis in ("_x", "_y")
+        )
+        return separable(self.x._tuned(x), self.y._tuned(y))
+
     def _weights(self, array: Array) -> Numbers:
         return _product(array, self.x, self.y)
 
@@ -73,6 +91,10 @@ class Separable(Taper):
 
     def _illumination(self, x: Floats, y: Floats) -> Floats:
         return self.x.illumination(x) * self.y.illumination(y)
+
+
+def _by_axis(x: Mapping[str, _Value], y: Mapping[str, _Value]) -> dict[str, _Value]:
+    return {f"{name}_{axis}": own[name] for axis, own in (("x", x), ("y", y)) for name in own}
 
 
 @kind(Taper)

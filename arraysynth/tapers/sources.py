@@ -53,6 +53,9 @@ class Source(Taper):
         level = {} if self._sidelobe_db is None else {"sidelobe_db": level_range(self._sidelobe_db)}
         return level | {"nbar": (min(2, self.nbar), max(30, self.nbar))}
 
+    def _tuning(self) -> Mapping[str, object]:
+        return {**super()._tuning(), "nbar": self.nbar}
+
     def _pattern(self, u: Floats, v: Floats) -> Floats:
         radius, factor = self._polar(u, v)
         return factor * self._series.pattern(radius)

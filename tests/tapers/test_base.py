@@ -69,7 +69,7 @@ def test_the_level_takes_either_sign(taper):
 @each_taper
 def test_search_ranges_hold_the_present_arguments(taper):
     for name, (low, high) in taper.tunable.items():
-        value = arguments_of(taper)[name]
+        value = taper._tuning()[name]
         assert low <= value <= high
         assert type(low) is type(high) is type(value)
 
@@ -86,6 +86,6 @@ def test_any_arguments_give_finite_weights_or_an_input_error(taper, data):
     }
     array = data.draw(st.sampled_from(ARRAYS))
     with contextlib.suppress(InputError):
-        weights = rebuilt(taper, **changes).weights(array)
+        weights = taper._tuned(changes).weights(array)
         assert weights.shape == (len(array),)
         assert np.abs(weights).max() == pytest.approx(1)
