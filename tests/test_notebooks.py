@@ -28,6 +28,10 @@ for each in (taylor, bayliss, chesley):
 assert abs(angles.std() / pair.angle_noise_deg(snr_db) - 1) < 0.05
 assert abs(angles.mean() - target) < 0.005 and shared.objective_db > -20
 """,
+    "5-phase-only": """
+assert (phased.status, chirp.status) == ("feasible", "missed")
+assert phased.objective_db < tapered.objective_db - 3
+""",
     "6-irregular-array": """
 assert (design.status, uniform.status) == ("optimal", "missed")
 assert array.lattice is None and (design.weights == 0).sum() == 2
