@@ -111,7 +111,7 @@ def _plans(result: Design | Conflict) -> Iterator[_Plan]:
         yield from _pattern_views(result, scene)
     yield _Plan("amplitude", "The size of each weight.", partial(plots.amplitudes, result))
     problem, sizes = result.problem, np.abs(scene.weights[scene.judge.active])
-    if abs(scene.weights.sum()) < (1 - 1e-9) * sizes.sum() or problem.hardware:
+    if abs(scene.weights.sum()) < (1 - 1e-6) * sizes.sum() or problem.hardware:
         draw = partial(plots.phases, result, steered=problem.hardware is not None)
         yield _Plan("phase", "The phase of each weight.", draw)
     if not scene.is_line and scene.is_flat and np.ptp(sizes) > 1e-6 * sizes.max():

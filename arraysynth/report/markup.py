@@ -38,6 +38,7 @@ img { display: block; width: 100%; height: auto }
 figcaption, .aside { color: #535a64; font-size: .9rem }
 pre { padding: .8rem 1rem; background: #f4f5f7; font-size: .85rem; white-space: pre-wrap;
   max-height: 40rem; overflow-y: auto }
+@media (min-width: 45rem) { tbody th { min-width: 9rem } }
 @media (max-width: 30rem) { table { font-size: .85rem } th, td { padding: .3rem } }
 @media print { pre { max-height: none } .figures { grid-template-columns: 1fr 1fr } }
 """
