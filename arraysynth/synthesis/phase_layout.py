@@ -117,7 +117,8 @@ class Layout:
 
     def drives(self, weights: Complexes) -> Complexes:
         """Return the drives, of any size, whose weights are nearest to these."""
-        return np.asarray(self.spread.T @ weights, dtype=complex) / self.energies.astype(complex)
+        sums = np.asarray(self.spread.T @ weights, dtype=complex)
+        return np.asarray(sums / self.energies, dtype=complex)
 
     def unknowns(self, weights: Complexes) -> Floats:
         """Return the x whose weights are nearest to these."""

@@ -139,7 +139,9 @@ def _search(judge: Judge, run: Run, start: Complexes | None, least: float) -> li
     tasks = []
     if start is not None:
         nearest = np.asarray(tied.spread @ tied.drives(start), dtype=complex)
-        is_tied = np.allclose(np.angle(nearest * start.conj()), 0, atol=1e-6) and nearest.any()
+        is_tied = np.allclose(np.angle(nearest * start.conj()), 0, atol=1e-6) and bool(
+            nearest.any()
+        )
         # A real start is a stationary point, and is left only from the soft limits of scouting.
         layout = tied if is_tied and is_large and guesses.is_broad else loose
         tipped = start * np.exp(1e-3j * np.random.default_rng(run.seed).standard_normal(len(start)))
