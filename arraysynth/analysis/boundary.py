@@ -61,7 +61,7 @@ class Domain:
         ]
 
     def trace(self, edges: Ints, t: Floats, frame: Frame) -> Floats:
-        """Return the point at each t along the edge of that number. The beam may differ for each."""
+        """Return the point at each t along the edge of that number. Each may have its own beam."""
         points = np.empty((len(t), 3))
         curves = self.edges(frame) if frame.beam.ndim == 1 else None
         for number in np.unique(edges):
@@ -110,7 +110,7 @@ def _deepest(along: Callable[[Floats], Floats], low: Floats, high: Floats) -> Fl
         t = low[:, None] + (high - low)[:, None] * _SECTIONS
         best = along(t).argmax(axis=1)
         low, high = t[rows, np.maximum(best - 1, 0)], t[rows, np.minimum(best + 1, t.shape[1] - 1)]
-    return t[rows, best]
+    return np.asarray(t[rows, best])
 
 
 def _last_inside(along: Callable[[Floats], Floats], inner: Floats, outer: Floats) -> Floats:

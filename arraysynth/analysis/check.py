@@ -29,6 +29,9 @@ from arraysynth.spec.problem import Problem, active_in, antenna_of, label_of
 from arraysynth.spec.region import Region
 from arraysynth.spec.shapes import Ring
 
+# Designs put an exact null there. Other weights count as a difference beam from this depth.
+_NULL_DEPTH_DB = 30.0
+
 
 @dataclass(frozen=True)
 class Place:
@@ -151,8 +154,12 @@ class Judge:
             margins.append(Margin(name, constraint.kind, 0.0 - float(excess_db), where))
         return tuple(margins)
 
+    def is_met_by(self, weights: Complexes) -> bool:
+        """Return whether the weights meet every constraint within the tolerance."""
+        return worst_violation_db(self.margins(weights)) <= self.problem.tolerance_db
+
     def worst(self, zone: Zone, weights: Complexes) -> Peaks:
-        """Return a zone's worst extremum, from a search of all of it. Recent ones are remembered."""
+        """Return a zone's worst extremum, from a search of all of it. Recent ones are kept."""
         key = weights.tobytes()
         if key not in self._searched and len(self._searched) >= 8:
             del self._searched[next(iter(self._searched))]
@@ -170,6 +177,11 @@ class Judge:
         if isinstance(constraint, OddBeam):
             points, heights = lobe_peaks(self.problem, constraint, weights)
             top = int(np.argmax(heights))
+            centre = self.cases.nominal(self.cases.beam[None])
+            null_db = float(to_db(self.field(weights, centre, constraint.channel)[0, 0]))
+            filled_db = null_db - constraint.level_db + _NULL_DEPTH_DB
+            if filled_db > abs(float(to_db(heights[top])) - constraint.level_db):
+                return filled_db, centre
             return abs(float(to_db(heights[top])) - constraint.level_db), self.cases.nominal(
                 points[[top]]
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from arraysynth.analysis.boundary import Arc, Domain
 from arraysynth.core import limits
-from arraysynth.core.arrays import Bools, Floats, Ints
+from arraysynth.core.arrays import Bools, Floats, Ints, Numbers
 from arraysynth.geometry.directions import from_uv
 from arraysynth.spec.region import EDGE_TOLERANCE, Frame
 
@@ -95,7 +95,8 @@ def trace_arcs(
     wanted = domain.depth(points, frame) >= -EDGE_TOLERANCE
     if keep is not None:
         wanted &= keep(points[:, 0], points[:, 1], 2 * step)
-    return Trace(*(part[wanted] for part in (edges, t, low, high, steps, owner, points)))
+    columns: tuple[Numbers, ...] = edges, t, low, high, steps, owner, points
+    return Trace(*(column[wanted] for column in columns))
 
 
 _REMEDY = "Use a smaller region or an array with a smaller span, and check the units."

@@ -4,12 +4,15 @@ import numpy as np
 
 from arraysynth.analysis.boundary import Domain
 from arraysynth.analysis.cases import Samples
-from arraysynth.analysis.mesh import grid_region, trace_arcs
+from arraysynth.analysis.mesh import Grid, grid_region, trace_arcs
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Floats
+from arraysynth.spec.region import Frame
 
 _DENSITY = 4.0
-_LEAST_ACROSS = 120
+_LEAST_ACROSS = 160
+# Fibonacci's lattice of 34 points in a cell: an edge at any angle crosses them one at a time.
+_SUBCELLS = (np.outer(np.arange(34), [1, 21]) + 0.5) / 34 % 1 - 0.5
 
 
 def region_quadrature(zone: Zone) -> tuple[Samples, Floats]:
@@ -18,38 +21,35 @@ def region_quadrature(zone: Zone) -> tuple[Samples, Floats]:
     A region with no area, such as a cut or any region of a line array, is measured by angle.
     """
     domain = Domain(zone.limit.region, None, zone.is_line)
-    cases = zone.cases.coarse()
+    cases, step = zone.cases.coarse(), zone.lobe / _DENSITY
     parts, sizes = [], []
     for case in cases:
         frame = zone.frame(zone.cases.beam_at(case))
         arcs = domain.arcs(frame)
-        step = zone.lobe / _DENSITY
         grids = grid_region(
-            domain, arcs, frame, angular=True, step=step, least=_LEAST_ACROSS, margin=0.5
+            domain, arcs, frame, angular=True, step=step, least=_LEAST_ACROSS, margin=1.0
         )
-        grids = [grid for grid in grids if domain.depth(grid.points, frame).max() > 0]
-        for grid in grids:
-            # A cell that an edge crosses counts by the part of it that is inside.
-            places = grid.coordinates(grid.cells)
-            theta = np.hypot(*places.T)
-            share = np.zeros(len(places))
-            for nudge in (np.mgrid[0:4, 0:4].reshape(2, -1).T - 1.5) / 4 @ _TURN:
-                moved = places + nudge * grid.steps
-                share += (domain.depth(grid.chart.points(*moved.T), frame) >= 0) & (
-                    np.hypot(*moved.T) <= np.pi / 2
-                )
-            usable = (share > 0) & zone.antenna.covers(grid.points)
-            parts.append(zone.cases.at(grid.points[usable], case))
-            sizes.append((share / 16 * np.sinc(theta / np.pi) * grid.steps.prod())[usable])
-        if not grids:
+        found = [_cells(domain, frame, grid) for grid in grids]
+        if not any(len(points) for points, _ in found):
             trace = trace_arcs(domain, arcs, frame, step / 8, 4 * _LEAST_ACROSS, None)
             gaps = np.linalg.norm(np.diff(trace.points, axis=0), axis=1) * (
                 np.diff(trace.arcs) == 0
             )
-            parts.append(zone.cases.at(trace.points, case))
-            sizes.append((np.r_[0, gaps] + np.r_[gaps, 0]) / 2 + 1e-12)
+            found = [(trace.points, (np.r_[0, gaps] + np.r_[gaps, 0]) / 2 + 1e-12)]
+        parts += [zone.cases.at(points, case) for points, _ in found]
+        sizes += [areas for _, areas in found]
     return Samples.joined(parts), np.concatenate(sizes) / len(cases)
 
 
-# Shearing the sub-cell points gives an edge along either axis sixteen distinct crossings.
-_TURN = np.array([[1.0, 0.25], [-0.25, 1.0]])
+def _cells(domain: Domain, frame: Frame, grid: Grid) -> tuple[Floats, Floats]:
+    """Return a node and a solid angle per cell. Cells near an edge are split into many."""
+    places = grid.coordinates(grid.cells)
+    depths = np.minimum(domain.depth(grid.points, frame), np.pi / 2 - np.hypot(*places.T))
+    is_whole = depths > 1.5 * grid.steps.max()
+    pieces = (places[~is_whole, None] + _SUBCELLS * grid.steps).reshape(-1, 2)
+    is_inside = domain.depth(grid.chart.points(*pieces.T), frame) > 0
+    pieces = pieces[is_inside & (np.hypot(*pieces.T) < np.pi / 2)]
+    places = np.vstack([places[is_whole], pieces])
+    shares = np.r_[np.ones(is_whole.sum()), np.full(len(pieces), 1 / len(_SUBCELLS))]
+    areas = shares * np.sinc(np.hypot(*places.T) / np.pi) * grid.steps.prod()
+    return grid.chart.points(*places.T), areas

@@ -86,7 +86,7 @@ class Zone:
             return np.ones(len(samples))
         where = samples.points, self.limit.channel.polarization, samples.ratio
         if self.antenna.is_factored:
-            return np.linalg.norm(self.antenna.element_field(*where), axis=1).astype(float)
+            return np.asarray(np.linalg.norm(self.antenna.element_field(*where), axis=1))
         size = max(_BLOCK // len(self.problem.array), 1)
         if len(samples) > size:
             parts = (samples[start : start + size] for start in range(0, len(samples), size))

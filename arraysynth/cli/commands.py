@@ -188,7 +188,7 @@ def _example(
                 not path.is_file() or path.read_bytes() == content,
                 f"{path} exists and differs from the example. Move it, or give another --out.",
             )
-        write_together({**copies})
+        write_together({str(path): content for path, content in copies.items()})
         say(f"Written to {out / source.name}")
 
 

@@ -29,7 +29,8 @@ def climb(
     Each round fits a quadratic to a small stencil and takes a Newton step within a trust region,
     so only values are needed. `steps` is the spacing of the grid that gave the starts. A point
     stays within its bounds and where `allowed`, never ends lower, and stops once it expects to gain
-    less than `tolerance` of its height, or to stay far below `worthwhile`. `height` may return NaN where it is undefined.
+    less than `tolerance` of its height, or to stay far below `worthwhile`.
+    `height` may return NaN where it is undefined.
     """
     best = np.array(starts, dtype=float)
     count, dimension = best.shape

@@ -102,7 +102,7 @@ def find_lattice(positions: Floats, tolerance: float) -> Lattice | None:
             break
         reach *= 4
     fill = len(points) / np.prod(np.ptp(indices, axis=0) + 1.0)
-    has_neighbours = KDTree(points).query(points, k=2)[0][:, 1].min() < 2.5 * min(
+    has_neighbours = np.asarray(KDTree(points).query(points, k=2)[0])[:, 1].min() < 2.5 * min(
         np.linalg.norm(basis, axis=1)
     )
     if fill < _LEAST_FILL or not has_neighbours:

@@ -9,7 +9,7 @@ import numpy as np
 import tomli_w
 
 from arraysynth.core import limits
-from arraysynth.core.errors import InputError, located
+from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.kinds import FilePath, call_with_table
 from arraysynth.io.atomic import write_atomically
 from arraysynth.io.text import plain, read_text
@@ -47,6 +47,7 @@ def save_problem(path: FilePath, problem: Problem) -> None:
 
     A problem that holds Python functions cannot be written.
     """
+    require(isinstance(problem, Problem), "problem is not a Problem. Give the path first, then it.")
     with located(path):
         text = problem_text(problem, embed=True)
     write_atomically(path, text)

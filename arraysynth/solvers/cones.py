@@ -75,8 +75,8 @@ class Scaling:
     def __init__(self, s: Floats, z: Floats) -> None:
         self.is_linear = len(s) == 1
         if self.is_linear:
-            self._shrink = np.sqrt(z / s)[0]
-            self.point = s * self._shrink
+            self._shrink: Floats = np.sqrt(z / s)[0]
+            self.point: Floats = s * self._shrink
             return
         s_size, z_size = np.sqrt(_determinant(s)), np.sqrt(_determinant(z))
         s, z = s / s_size, z / z_size

@@ -32,9 +32,14 @@ class _End(NamedTuple):
 
 
 class InteriorPoint:
-    """Solves a sequence of programs, starting each from the solution of the one before."""
+    """Solves a sequence of programs, starting each from the solution of the one before.
 
-    def __init__(self) -> None:
+    Refining Cholesky's steps is nearly always enough. QR takes over when it is not and QR is cheap,
+    when the bound needs it, or if the solver `insists`.
+    """
+
+    def __init__(self, *, insists: bool = False) -> None:
+        self._insists = insists
         self._last: tuple[Iterate, dict[str, Ints]] | None = None
         self._wants_qr = False
 
@@ -55,7 +60,7 @@ class InteriorPoint:
             start = self._last and warm_start(program, *self._last)
             if start is None and guess is not None:
                 start = cold_start(program, guess)
-            end = start and self._follow(program, start, goal, monitor, enough)
+            end = None if start is None else self._follow(program, start, goal, monitor, enough)
             iterations = end.iterations if end else 0
             if end is None or end.gap > 2 * goal:
                 again = self._follow(program, cold_start(program, None), goal, monitor, enough)
@@ -69,7 +74,7 @@ class InteriorPoint:
     def _follow(
         self, program: Program, point: Iterate, goal: float, monitor: Monitor, enough: float
     ) -> _End:
-        path = _Path(program, point, self._wants_qr)
+        path = _Path(program, point, self._wants_qr, self._insists)
         ceiling = _DIVERGED * max(point.gap, 1.0)
         best, least, since = point, (True, np.inf), 0
         ended = _End(np.inf, _ITERATIONS, point)
@@ -110,7 +115,8 @@ class InteriorPoint:
 class _Path:
     """An iterate with the products that it needs, moved along the central path."""
 
-    def __init__(self, program: Program, point: Iterate, wants_qr: bool) -> None:
+    def __init__(self, program: Program, point: Iterate, wants_qr: bool, insists: bool) -> None:
+        self._insists = insists
         self._program, self.point, self.wants_qr = program, point, wants_qr
         self.is_careful = False
         self._rows: list[Floats] | None = None
@@ -129,8 +135,9 @@ class _Path:
             self._moved, self._pulled = program.forward(point.x), program.adjoint(point.z)
         errors, scalings = self._errors(), list(map(Scaling, point.s, point.z))
         wants_check = self.is_careful or (is_near_end and bool(np.isfinite(program.radius)))
+        may_use_qr = can_afford_qr(program, at_length=self._insists or self.is_careful)
         while True:
-            if self.wants_qr and self._rows is None and can_afford_qr(program):
+            if self.wants_qr and self._rows is None and may_use_qr:
                 self._rows = [program.rows(cones) for cones in program.cones]
             system = System(program, scalings, self._rows, errors)
             # A corrector costs two products with G, which is little beside a large factorisation.
@@ -142,7 +149,7 @@ class _Path:
             step, is_accurate = system.refined(
                 step, point.gap, negligible if wants_check else np.inf
             )
-            if is_accurate or self._rows is not None or not can_afford_qr(program):
+            if is_accurate or self._rows is not None or not may_use_qr:
                 break
             self.wants_qr = True
         primal, dual = system.reaches(step, 0.99)

@@ -9,15 +9,16 @@ from arraysynth.solvers.cones import Scaling
 from arraysynth.solvers.program import DirectCones, Program, SampledCones
 
 # QR keeps twice the digits of Cholesky but writes G out. It is affordable up to these sizes.
+_QUICK_QR_FLOPS = 3e8
 _QR_FLOPS = 4e10
 _QR_ENTRIES = 4e7
 
 
-def can_afford_qr(program: Program) -> bool:
+def can_afford_qr(program: Program, *, at_length: bool) -> bool:
     """Return whether the program is small enough for the precise factorisation."""
     size = len(program.linear)
     entries = size * (size + sum(cones.offset.size for cones in program.cones))
-    return entries <= _QR_ENTRIES and 2 * entries * size <= _QR_FLOPS
+    return entries <= _QR_ENTRIES and 2 * entries * size <= (_QR_FLOPS if at_length else _QUICK_QR_FLOPS)
 
 
 class Newton:

@@ -113,7 +113,7 @@ class System:
             if not size < before:
                 break
             x, y = self._newton.solve(error, -self._errors.pins - program.equalities @ step.x)
-            kept = step, self._newton.is_exact and abs(x @ error) <= 1e-6 * gap
+            kept = step, self._newton.is_exact and abs(float(x @ error)) <= 1e-6 * gap
             if (kept[1] and size <= negligible) or size > 0.5 * before:
                 break
             before = size

@@ -101,7 +101,7 @@ class Subarrays(Spec):
         if self.labels is not None:
             require(
                 len(self.labels) == len(array),
-                f"subarrays has {len(self.labels)} labels for {len(array)} elements. Give one each.",
+                f"subarrays has {len(self.labels)} labels. Give one per element: {len(array)}.",
             )
             return np.unique(self.labels, return_inverse=True)[1]
         require(array.lattice, "subarrays by shape need a lattice. Give labels instead.")

@@ -211,7 +211,8 @@ def difference_beam(
 ) -> Constraint:
     """A monopulse difference pattern: a null on the beam, between two lobes along `axis`.
 
-    The lobes have opposite signs and peak at `level_db`. The solver finds where.
+    The lobes have opposite signs and peak at `level_db`. The solver finds where. A check asks
+    that the null be at least 30 dB below them.
     """
     if axis == "x":
         return OddBeam("difference_x", ((1, 0, 1), (-1, 0, -1)), level_db, Channel("co"), name)

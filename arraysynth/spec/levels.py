@@ -55,7 +55,7 @@ class Computed(Level):
             level.shape in ((), (len(points),)),
             f"the level function returned shape {level.shape}. Return one level per direction.",
         )
-        return np.clip(np.broadcast_to(level, len(points)), -limits.LEVEL_DB, limits.LEVEL_DB)
+        return np.full(len(points), np.clip(level, -limits.LEVEL_DB, limits.LEVEL_DB))
 
 
 def as_level(value: LevelLike) -> Level:
@@ -75,7 +75,7 @@ class _Profile(Level):
     def coordinate(self, points: Floats, frame: Frame) -> Floats:
         if self.over == "angle":
             distance = np.linalg.norm((points - frame.beam)[:, :2], axis=1)
-            return np.degrees(np.arcsin(np.minimum(distance, 1)), dtype=float)
+            return np.asarray(np.degrees(np.arcsin(np.minimum(distance, 1))))
         if self.over == "theta":
             return to_angles(points)[0]
         if self.over in ("u", "v"):

@@ -16,9 +16,10 @@ from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import BORESIGHT, Direction
 from arraysynth.geometry.layouts import flags_from_indices
 from arraysynth.spec.conditions import Band, Hardware, Scan, Subarrays, Thinning, Tolerances
-from arraysynth.spec.constraints import Channel, Constraint, Gain, OddBeam
+from arraysynth.spec.constraints import Channel, Constraint, CvxpyConstraints, Gain, OddBeam
 from arraysynth.spec.objectives import (
     Beamwidth,
+    Directivity,
     MeanSquare,
     Objective,
     PeakSidelobe,
@@ -148,7 +149,9 @@ def _check_options(problem: Problem) -> None:
         require(problem.weights == "phase_only", "profile needs weights = 'phase_only'. Add that.")
     if isinstance(problem.profile, Sequence):
         require(
-            len(problem.profile) == len(array) and min(problem.profile) >= 0 < max(problem.profile),
+            len(problem.profile) == len(array)
+            and min(problem.profile) >= 0
+            and any(problem.profile),
             f"profile must give {len(array)} amplitudes, one per element and none negative.",
         )
     if problem.band is not None:
@@ -189,6 +192,13 @@ def _check_terms(problem: Problem) -> None:
     with located("objective"):
         if isinstance(objective, WeightNorm):
             require(objective.max_db is None, "max_db makes a cap. Move it to the constraints.")
+        if isinstance(objective, Directivity) or (
+            isinstance(objective, Slope) and objective.per_noise
+        ):
+            require(
+                not any(isinstance(item, CvxpyConstraints) for item in problem.constraints),
+                "a ratio cannot be joined with cvxpy_constraints. Choose another objective.",
+            )
         if isinstance(objective, Slope):
             require(odd_beams, "slope needs a difference_beam or delta_delta_beam. Add one.")
         if isinstance(objective, PeakSidelobe):

@@ -84,6 +84,7 @@ def solve_spectrum(judge: Judge, run: Run, sidelobe_db: float) -> Spectrum | Non
         if not added.any():
             break
         chosen |= added | np.roll(added, 3) | np.roll(added, -3)
+    assert program is not None
     bound = max(program.bound(solution.x, solution.z, solution.y), 0)
     energy = solution.x[0] * pool.unit
     is_limited = judge.peak_zone is not None and solution.x[0] > 0.5 * 10 ** (_GUARD_DB / 10)
@@ -130,7 +131,7 @@ class _Pool:
         return np.hstack([np.ones((len(turns), 1)), 2 * np.cos(angles), -2 * np.sin(angles)])
 
     def _lags(self, x: Floats) -> Complexes:
-        return np.r_[x[0], x[1 : self._count] + 1j * x[self._count : 2 * self._count - 1]]
+        return np.append(x[0], x[1 : self._count] + 1j * x[self._count : 2 * self._count - 1])
 
     def program(self, chosen: np.typing.NDArray[np.intp]) -> Program | None:
         judge, first = self._judge, np.zeros(1, dtype=np.intp)

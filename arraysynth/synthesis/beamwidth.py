@@ -45,11 +45,11 @@ def narrowest_beam(
         elif not narrow[0]:
             width /= 1.5
         else:
-            root = np.interp(0, [wide[1], narrow[1]], [wide[0], narrow[0]])
+            root = float(np.interp(0, [wide[1], narrow[1]], [wide[0], narrow[0]]))
             root = root if step % 4 != 3 else (wide[0] + narrow[0]) / 2
             # Aim just past the root, on the side whose end of the bracket is farther off.
             nudge = _CLOSE ** (0.45 if wide[0] - root > root - narrow[0] else -0.45)
-            width = float(root * nudge)
+            width = root * nudge
     if best is None:
         # No width is enough. The widest, posed as a mask, is then explained as any other is.
         limit = shelf(np.degrees(np.arcsin(narrow[0])), max_db=goal.sidelobe_db, extent=goal.extent)

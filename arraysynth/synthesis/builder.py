@@ -137,7 +137,7 @@ class Builder:
 
         names = sorted({name for part in parts for name in part.head if name})
         coefficients = np.concatenate([part.coefficients for part in parts], axis=2)
-        offset = np.zeros(coefficients.shape[::2])
+        offset: Floats = np.zeros(coefficients.shape[::2])
         offset[0] = gathered("")
         return SampledCones(
             f"sampled {len(offset)}",
@@ -146,5 +146,5 @@ class Builder:
             np.concatenate([part.samples for part in parts]),
             coefficients,
             np.array([self.columns[name] for name in names], dtype=np.intp),
-            np.reshape([gathered(name) for name in names], (len(names), offset.shape[1])),
+            np.array([gathered(name) for name in names]).reshape(len(names), offset.shape[1]),
         )

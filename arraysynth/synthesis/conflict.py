@@ -18,7 +18,9 @@ from arraysynth.synthesis.run import OutOfTime, Run
 # A constraint with less than this share of the dual's weight is not part of the conflict.
 _LEAST_SHARE = 1e-3
 _HOPELESS_DB = 100.0
+# Single remedies take a dozen more solves, which is too long to wait for a large problem.
 _MOST_EASED = 4
+_MOST_UNKNOWNS = 1200
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,10 @@ def explain(unmet: Unmet, *, remedies: bool = True) -> Conflict:
     zones = method.refiner.sampler.zones
     total = sum(part.sum() for part in easing.pressures) + sum(p for _, p in easing.cap_pressures)
     pressed = [
-        (number, place_of(problem, method.refiner.working.batches[number].samples, int(part.argmax())))
+        (
+            number,
+            place_of(problem, method.refiner.working.batches[number].samples, int(part.argmax())),
+        )
         for number, part in enumerate(easing.pressures)
         if zones[number].owner is not None and part.sum() > _LEAST_SHARE * total
     ]
@@ -113,7 +118,7 @@ def explain(unmet: Unmet, *, remedies: bool = True) -> Conflict:
         zone = zones[number]
         assert zone.owner is not None
         alone = start = None
-        if remedies and rank < _MOST_EASED:
+        if remedies and rank < _MOST_EASED and method.refiner.sampler.size <= _MOST_UNKNOWNS:
             with suppress(OutOfTime):
                 method.run.stage = f"infeasible: easing {label_of(problem, zone.owner)}"
                 attempt = method.easing(number)

@@ -10,11 +10,12 @@ from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
 from arraysynth.core.errors import SolverError
 from arraysynth.geometry.directions import from_uv
 from arraysynth.spec.constraints import CvxpyConstraints, Gain
-from arraysynth.spec.objectives import CvxpyCost, MeanSquare
+from arraysynth.spec.objectives import CvxpyCost, MeanSquare, WeightNorm
 from arraysynth.synthesis.formulation import Variant
 from arraysynth.synthesis.reduction import reduce
-from arraysynth.synthesis.refine import Attempt, Refiner
+from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB, Attempt, Refiner
 from arraysynth.synthesis.run import Outcome, Run
+from arraysynth.synthesis.superdirective import superdirective_excess
 
 # Superdirective weights soon pass what double precision can resolve. These cap the weights'
 # energy, in dB above a uniform taper's: in any solve, in a small one, after numerical trouble,
@@ -64,7 +65,7 @@ class Convex:
     def solve(self, guess: Complexes | None = None, phases: Complexes | None = None) -> Outcome:
         """Return the optimum, with the phase of the pattern of `phases` or else zero phase."""
         self.variant = dataclasses.replace(self.variant, phases=phases)
-        attempt = self.attempt(guess)
+        attempt = self._tamed(self.attempt(guess))
         restrictions = self.restrictions(attempt)
         if attempt.solved:
             return Outcome(attempt.weights, self.name, attempt.bound_db, True, restrictions)
@@ -112,6 +113,26 @@ class Convex:
             found.append(f"weight energy of at most {attempt.energy_db:.1f} dB")
         return tuple(found)
 
+    def _tamed(self, attempt: Attempt) -> Attempt:
+        """Return ordinary weights in place of superdirective ones, if they are optimal too.
+
+        Where the invisible region is free, the middle of the optimal set is superdirective.
+        """
+        goal = self.judge.problem.objective
+        if not attempt.solved or attempt.is_held or goal is None or isinstance(goal, WeightNorm):
+            return attempt
+        excess = superdirective_excess(self.judge, attempt.weights)
+        if excess is None or attempt.bound_db is None:
+            return attempt
+        guard_db = excess.cap_db - float(to_db(self.refiner.formulation.scaled.unit))
+        with self.run.keeping(attempt.weights):
+            tame = self.refiner.solve(dataclasses.replace(self.variant, guard_db=guard_db))
+        if not tame.solved or not self.judge.is_met_by(tame.weights):
+            return attempt
+        if abs(self.judge.objective_db(tame.weights) - attempt.bound_db) > OPTIMAL_WITHIN_DB:
+            return attempt
+        return dataclasses.replace(attempt, weights=tame.weights)
+
     def _rescue(self, failed: Attempt) -> Attempt:
         """Tell an infeasible mask from numerical trouble, and mend what can be mended."""
         tolerance = min(self.judge.problem.tolerance_db, 0.1)
@@ -126,6 +147,7 @@ class Convex:
             remedies.append({"slack_db": 0.7 * tolerance})
         if self.variant.guard_db > _SAFE_GUARD_DB:
             remedies += [{"guard_db": db} for db in (self.variant.guard_db - 20, _SAFE_GUARD_DB)]
+        self.refiner.insist()
         for changes in remedies:
             self._vary(**changes)
             attempt = self.refiner.solve(self.variant, inside)
@@ -149,8 +171,11 @@ class Convex:
         return failed
 
     def _least_easing(self) -> Attempt:
-        """Return the easing of all floors, under the widest guard that matters and can be solved."""
+        """Return the easing of all floors, under the widest guard that matters and solves."""
         easing = self.easing()
+        if not easing.solved:
+            self.refiner.insist()
+            easing = self.easing()
         if not easing.solved:
             self._vary(guard_db=_SAFE_GUARD_DB)
             return self.easing()
@@ -187,7 +212,7 @@ class Convex:
         turns = np.array([item.turn[:2, :2] for item in self.refiner.reduction.group])
         images = np.einsum("gij,lj->lgi", turns, sides)
         is_tied = np.abs(images[:, :, None] - sides).max(axis=3).min(axis=1) < 1e-9
-        return lobes[~np.tril(is_tied, -1).any(axis=1)]
+        return lobes.compress(~np.tril(is_tied, -1).any(axis=1), axis=0)
 
     def move_lobes(self, weights: Complexes) -> bool:
         """Move the pins to the lobes' peaks, and return whether they were too far from them."""

@@ -127,7 +127,8 @@ def _over_all_phases(judge: Judge, run: Run, zero: Outcome | Unmet) -> Outcome |
         if reached_db > spectrum.bound_db + OPTIMAL_WITHIN_DB / 2:
             # The factor is only as exact as the spectrum's samples. With its phase, the ordinary
             # program recovers the rest.
-            polished = free_phase(judge, run, spectrum.weights, _BRIEF_STEPS)
+            lopsided = Judge(judge.problem.replace(symmetry=False))
+            polished = free_phase(lopsided, run, spectrum.weights, _BRIEF_STEPS)
             outcomes.append(
                 dataclasses.replace(polished, method="autocorrelation, spectral factor")
             )

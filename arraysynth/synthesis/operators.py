@@ -36,7 +36,9 @@ def factor_rows(
     rows = np.empty((count, len(offsets), basis.shape[1]))
     size = max((1 << 18) // len(array), 1)
     for start in range(0, len(offsets), size):
-        block = basis.T @ phasors(offsets[start : start + size], array.positions - centre)
+        block = np.asarray(
+            basis.T @ phasors(offsets[start : start + size], array.positions - centre)
+        )
         rows[:, start : start + size] = split_parts(block.T[None], count)
     return rows
 
@@ -188,7 +190,7 @@ class LatticeOperator:
 
     def adjoint(self, values: Floats) -> Floats:
         field = values[0] + 1j * (values[1] if self._count == 2 else 0)
-        return np.real(self._transpose @ self._transform.adjoint(field))
+        return np.asarray(self._transpose @ self._transform.adjoint(field), dtype=complex).real
 
     def gram(self, blocks: Floats) -> Floats:
         if self._count == 1:

@@ -91,7 +91,7 @@ class Reduction:
         )
         normals = inside - images[images @ inside < 1 - 1e-9]
         nearest = normals[np.argsort(np.linalg.norm(normals, axis=1))][:3]
-        return nearest / np.linalg.norm(nearest, axis=1, keepdims=True)
+        return np.asarray(nearest / np.linalg.norm(nearest, axis=1, keepdims=True))
 
     def in_wedge(self, u: Floats, v: Floats, margin: float) -> Bools:
         """Return which directions lie in one sector whose images cover all the others."""

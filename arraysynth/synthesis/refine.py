@@ -62,6 +62,7 @@ class Refiner:
         self.sampler = Sampler(judge, reduction, dense=solver is not None)
         self.formulation = Formulation(self.sampler)
         self.working = WorkingSet(self.sampler)
+        self._insists = False
         self._native = InteriorPoint()
         self._family: object = None
         run.counts |= {"unknowns": self.sampler.size, "symmetries": len(reduction.group)}
@@ -80,9 +81,9 @@ class Refiner:
         with blas_threads(self.sampler.size):
             for done in range(_ROUNDS):
                 model = self.formulation.build(self.working.batches, variant)
-                program = model.program
-                if program is None:
+                if model is None:
                     return Attempt(False, np.zeros(len(self.judge.problem.array), dtype=complex))
+                program = model.program
                 enough = bound + final_gap * abs(bound) if np.isfinite(bound) else -np.inf
                 solution = self._solve_program(model, variant, gap, guess, enough)
                 weights = self.formulation.weights(solution.x, model)
@@ -98,7 +99,13 @@ class Refiner:
                 worst_db = self._worst(found, 1.0 if within_db else aim_db / _PEAK_AIM_DB)
                 self.run.count("rounds")
                 self.run.stage = f"round {done + 1}: {max(worst_db, 0):.3f} dB over the mask"
-                if worst_db > aim_db or not is_close:
+                # Where the objective is sensitive, even the tolerance would flatter it.
+                is_flattered = (
+                    not within_db
+                    and worst_db > aim_db / 10
+                    and (self._flattery_db(model, solution, found) > OPTIMAL_WITHIN_DB)
+                )
+                if worst_db > aim_db or is_flattered or not is_close:
                     self.working.prune(_room(program, solution.x), done)
                 elif within_db or variant.ease is not None or self._is_confirmed(factors, weights):
                     return self._attempt(True, model, solution, weights, bound)
@@ -109,11 +116,16 @@ class Refiner:
                     self.working.add(number, peaks, worst_db)
                 # While the samples are this wrong, a precise solution on them is wasted.
                 gap = final_gap if worst_db < 2 else max(min(gap, worst_db / 100), final_gap)
+        assert model is not None
         return self._attempt(False, model, solution, weights, bound)
+
+    def insist(self) -> None:
+        """From now on, pay for precise linear algebra at the first sign of rounding."""
+        self._insists, self._family = True, None
 
     def _sample_peaks_of(self, guess: Complexes) -> None:
         """Add the places where a warm start binds, which saves the rounds that would find them."""
-        weights = self.reduction.basis @ self.formulation.unknowns(guess) * self.formulation.unit
+        weights = self.formulation.scaled.weights(self.formulation.scaled.unknowns(guess))
         for number, zone in enumerate(self.sampler.zones if weights.any() else ()):
             scale = 1.0 if zone.owner is not None else from_db(self.judge.objective_db(weights))
             peaks = self.working.search(number, weights / scale, _TYPICAL_VIOLATION_DB)
@@ -123,7 +135,6 @@ class Refiner:
         self, model: Model, variant: Variant, gap: float, guess: Complexes | None, enough: float
     ) -> Solution:
         program = model.program
-        assert program is not None
         self.run.tick()
         self.run.counts["samples"] = len(self.working)
 
@@ -138,11 +149,11 @@ class Refiner:
         else:
             family = variant.ease, variant.costs is None, variant.guard_db
             if family != self._family:
-                self._native, self._family = InteriorPoint(), family
+                self._native, self._family = InteriorPoint(insists=self._insists), family
             start = None
             if guess is not None and "scale" not in model.columns:
                 start = np.ones(len(program.linear))
-                start[: self.sampler.size] = self.formulation.unknowns(guess)
+                start[: self.sampler.size] = self.formulation.scaled.unknowns(guess)
             solution = self._native.solve(program, gap, start, watch, enough)
         self.run.count("iterations", solution.iterations)
         return solution
@@ -163,6 +174,17 @@ class Refiner:
         ]
         return float(max(excesses, default=-np.inf))
 
+    def _flattery_db(self, model: Model, solution: Solution, found: dict[int, Peaks]) -> float:
+        """Return the most that the objective can have gained from the mask's violations."""
+        pressures, _ = self._pressures(model.program, solution)
+        gained = sum(
+            pressures[number].sum() * (from_db(peaks.excess_db.max(initial=0)) - 1)
+            for number, peaks in found.items()
+            if self.sampler.zones[number].owner is not None
+        )
+        cost = model.program.cost(solution.x) + solution.extra_cost
+        return abs(model.cost.db(cost + gained) - model.cost.db(cost))
+
     def _is_confirmed(self, factors: dict[int, float], weights: Complexes) -> bool:
         """Return whether the full check, which assumes no symmetry, agrees with the search."""
         for number, factor in factors.items():
@@ -178,7 +200,6 @@ class Refiner:
         self, solved: bool, model: Model, solution: Solution, weights: Complexes, bound: float
     ) -> Attempt:
         program = model.program
-        assert program is not None
         size = float(np.linalg.norm(solution.x[: self.sampler.size]))
         cost, radius = program.cost(solution.x), program.radius
         if model.extension is not None:
@@ -188,7 +209,7 @@ class Refiner:
         else:
             # If rounding in the duals spoils the bound over the whole ball, try smaller ones.
             while (
-                model.is_guarded
+                not model.cost.is_coercive
                 and cost - bound > 1.1 * _FINAL_GAP * abs(cost)
                 and radius > 1.01 * size
             ):
@@ -201,8 +222,8 @@ class Refiner:
         return Attempt(
             solved,
             weights,
-            model.to_db(cost),
-            model.to_db(bound),
+            model.cost.db(cost),
+            model.cost.db(bound),
             float(to_db(np.linalg.norm(weights) * radius / max(size, 1e-300)))
             if is_limited
             else None,

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from arraysynth.analysis.check import Judge, place_of, reference_level, worst_violation_db
-from arraysynth.analysis.directivity import radiated_power
+from arraysynth.analysis.check import Judge, place_of, worst_violation_db
 from arraysynth.core.arrays import Complexes, to_db
 from arraysynth.core.errors import InputError, warn
 from arraysynth.spec.constraints import CvxpyConstraints, Gain, OddBeam, gain
@@ -12,9 +11,7 @@ from arraysynth.spec.problem import Problem, label_of
 from arraysynth.synthesis.design import Design, Status
 from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB
 from arraysynth.synthesis.run import Outcome
-
-# An ordinary array radiates about as much as its elements would apart; this is far less.
-_SUPERDIRECTIVE_DB = 10.0
+from arraysynth.synthesis.superdirective import superdirective_excess
 
 
 def anchored(problem: Problem) -> Problem:
@@ -88,28 +85,8 @@ def judged(judge: Judge, outcome: Outcome, *, is_given: bool = False) -> Design:
 
 
 def _superdirectivity(judge: Judge, weights: Complexes) -> tuple[str, ...]:
-    energy = float(np.linalg.norm(weights)) ** 2
-    if (
-        energy * judge.active.sum() < 10 * reference_level(judge) ** 2
-        and judge.antenna.is_isotropic
-    ):
+    excess = superdirective_excess(judge, weights)
+    if excess is None:
         return ()
-    alone = np.zeros_like(weights)
-    alone[np.argmax(np.abs(weights))] = 1
-    try:
-        power = radiated_power(judge.antenna, weights * judge.steering, False)
-        power /= (
-            4 * np.pi if judge.antenna.is_isotropic else radiated_power(judge.antenna, alone, False)
-        )
-    except (InputError, ZeroDivisionError):
-        return ()
-    excess_db = float(to_db(energy) - to_db(power)) / 2
-    if excess_db < _SUPERDIRECTIVE_DB:
-        return ()
-    note = (
-        f"The weights are superdirective: their energy is {excess_db:.0f} dB above the power that "
-        "they radiate, so small errors will spoil the pattern. To prevent it, add the cap "
-        f"weight_energy(max_db={np.ceil(to_db(power) / 2 + 3):z.0f})."
-    )
-    warn(note)
-    return (note,)
+    warn(str(excess))
+    return (str(excess),)

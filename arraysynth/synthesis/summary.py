@@ -45,7 +45,8 @@ def baseline_verdict(design: "Design", baseline: "Design") -> str:
     """Return what optimisation gained over the fitted taper, or that the taper falls short."""
     taper = repr(baseline.problem.taper)
     if baseline.status == "missed":
-        return f"{taper} cannot meet the mask: at best it misses by {baseline.worst_violation_db:.2f} dB"
+        missed_db = baseline.worst_violation_db
+        return f"{taper} cannot meet the mask: at best it misses by {missed_db:.2f} dB"
     goal = design.problem.objective
     gain_db = (baseline.objective_db - design.objective_db) * (-1 if goal and goal.maximizes else 1)
     return f"{taper} reaches {baseline.objective_db:z.3f} dB; optimisation gains {gain_db:z.3f} dB"

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from arraysynth.solvers import cones
+from arraysynth.solvers.interior import InteriorPoint
+from arraysynth.solvers.program import DenseOperator
+from arraysynth.solvers.reference import solve_with_cvxpy
+from arraysynth.synthesis.builder import Builder
+
+
+def inside(rng, dimension, count=6):
+    v = rng.normal(size=(dimension, count))
+    v[0] = np.linalg.norm(v[1:], axis=0) + 10 ** rng.uniform(-3, 1, count)
+    return v
+
+
+def random_program(seed, quadratic, samples=40):
+    """A feasible program with linear cones, second-order cones, an equality and an epigraph."""
+    rng = np.random.default_rng(seed)
+    builder = Builder(DenseOperator(rng.normal(size=(2, 40, 6))))
+    every = np.arange(samples)
+    builder.sampled(every, every, np.eye(3, 2, -1)[:, :, None] * np.ones(samples), {"level": 1.0})
+    builder.sampled(every, every, rng.normal(size=(1, 2, 40))[:, :, :samples], {"": 4.0})
+    builder.direct("ball", (7, 1), {"": 3.0}, (np.arange(1, 7), 0, np.arange(6), 1.0))
+    builder.equal(np.ones(6), {"": 1.0})
+    builder.cost(builder.variable("level"), 1.0)
+    root = rng.normal(size=(6, 6))
+    builder.quadratic = {"none": None, "diagonal": rng.uniform(1, 2, 6), "full": root @ root.T}[
+        quadratic
+    ]
+    return builder.program(radius=3.0)
+
+
+def solve(program, solver=None):
+    return (solver or InteriorPoint()).solve(program, 1e-7, None, lambda x: None)
+
+
+@given(st.integers(0, 1000), st.sampled_from([1, 3, 5]))
+def test_scaling_takes_slacks_and_duals_to_one_point(seed, dimension):
+    rng = np.random.default_rng(seed)
+    s, z, v = inside(rng, dimension), inside(rng, dimension), rng.normal(size=(dimension, 6))
+    scaling = cones.Scaling(s, z)
+    np.testing.assert_allclose(scaling.shrink(s), scaling.point, atol=1e-8)
+    np.testing.assert_allclose(scaling.shrink(scaling.point), z, atol=1e-8)
+    np.testing.assert_allclose(cones.product(scaling.point, scaling.divide(v)), v, atol=1e-8)
+    blocking = scaling.blocking(v)
+    if blocking > 0:
+        assert cones.least_eigenvalue(scaling.point + v / blocking).min() == pytest.approx(
+            0, abs=1e-8
+        )
+
+
+@pytest.mark.parametrize("quadratic", ["none", "diagonal", "full"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_optimum_and_its_bound_agree_with_clarabel(seed, quadratic):
+    program = random_program(seed, quadratic)
+    reference = solve_with_cvxpy(program, "CLARABEL", None)
+    optimum = program.cost(reference.x)
+    for solution in (solve(program), reference):
+        assert solution.solved
+        assert program.cost(solution.x) == pytest.approx(optimum, rel=1e-6)
+        assert program.bound(solution.x, solution.z, solution.y) == pytest.approx(optimum, rel=1e-5)
+
+
+@given(st.integers(0, 1000), st.floats(1e-4, 1))
+def test_spoilt_duals_still_give_a_true_bound(seed, size):
+    program = random_program(0, "none")
+    exact, rng = solve(program), np.random.default_rng(seed)
+    z = [part * (1 + size * rng.uniform(-1, 1, part.shape[1])) for part in exact.z]
+    assert program.bound(exact.x, z, exact.y + size * rng.normal()) <= program.cost(exact.x)
+
+
+def test_a_warm_start_reaches_the_same_optimum_as_a_cold_one():
+    solver, whole = InteriorPoint(), random_program(1, "none")
+    solve(random_program(1, "none", samples=30), solver)
+    assert whole.cost(solve(whole, solver).x) == pytest.approx(whole.cost(solve(whole).x), rel=1e-6)

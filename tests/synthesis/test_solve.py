@@ -1,0 +1,197 @@
+import dataclasses
+import pickle
+
+import numpy as np
+import pytest
+
+import arraysynth as syn
+from arraysynth.synthesis.run import Run
+
+SQUARE = syn.rectangular(0.5, shape=(10, 10))
+MESA = syn.mesa(8, min_db=-1, max_db=0)
+TIGHT = syn.Problem(
+    SQUARE, [MESA, syn.shelf(18, max_db=-30, extent="period"), syn.null(80, 20, max_db=-20)]
+)
+EASY = syn.Problem(SQUARE, [MESA, syn.shelf(28, max_db=-25)], title="a < b $x$")
+
+
+def conflict_of(problem, **options):
+    with pytest.raises(syn.InfeasibleError) as caught:
+        syn.solve(problem, **options)
+    return caught.value.conflict
+
+
+def is_feasible(problem, *, min_db=-1.0, start=18.0, max_db=-30.0, **options):
+    constraints = [
+        syn.mesa(8, min_db=min_db, max_db=0),
+        syn.shelf(start, max_db=max_db, extent="period"),
+    ]
+    try:
+        return syn.solve(problem.replace(constraints=constraints), **options).status == "optimal"
+    except syn.InfeasibleError:
+        return False
+
+
+@pytest.mark.parametrize("backend", ["native", "cvxpy"])
+def test_a_conflict_names_its_constraints_and_a_place_in_each(backend):
+    conflict = conflict_of(
+        TIGHT.replace(constraints=TIGHT.constraints[:2]) if backend == "cvxpy" else TIGHT,
+        backend=backend,
+    )
+    floor, ceiling = (
+        item for item in conflict.culprits if (item.index, item.limit) != (0, "max_db")
+    )
+    assert (floor.label, floor.limit, floor.where.theta) == (
+        "constraint 1 (mesa)",
+        "min_db",
+        pytest.approx(8),
+    )
+    assert (ceiling.index, ceiling.limit, ceiling.where.theta) == (
+        1,
+        "max_db",
+        pytest.approx(40, abs=22),
+    )
+    assert "zero phase" in conflict.restrictions[0]
+    assert all(remedy in str(conflict) for remedy in conflict.remedies)
+
+
+def test_each_remedy_is_enough_and_a_little_less_is_not():
+    conflict = conflict_of(TIGHT)
+    ceiling = next(item for item in conflict.culprits if item.index == 1)
+    assert is_feasible(TIGHT, min_db=-1 - conflict.easing_db)
+    assert not is_feasible(TIGHT, min_db=-0.9 - conflict.easing_db)
+    assert is_feasible(TIGHT, max_db=-30 + ceiling.easing_db)
+    assert not is_feasible(TIGHT, max_db=-30.2 + ceiling.easing_db)
+    assert is_feasible(TIGHT, start=ceiling.start)
+    assert not is_feasible(TIGHT, start=ceiling.start - 0.5)
+
+
+def test_the_easing_of_a_pencil_beam_is_its_distance_from_chebyshev():
+    x0 = 1 / np.cos(np.pi * np.sin(np.radians(6)) / 2)
+    best_db = -20 * np.log10(np.cosh(15 * np.arccosh(x0)))
+    conflict = conflict_of(syn.Problem(syn.linear(16), [syn.gain(), syn.shelf(6, max_db=-40)]))
+    assert conflict.easing_db == pytest.approx(best_db + 40 + 0.025, abs=0.012)
+    assert [item.limit for item in conflict.culprits] == ["level_db", "max_db"]
+
+
+def test_a_cap_can_be_the_culprit():
+    conflict = conflict_of(syn.Problem(syn.linear(10), [syn.gain(), syn.max_weight(-26)]))
+    assert [item.index for item in conflict.culprits] == [0, 1]
+    assert conflict.easing_db == pytest.approx(6.025, abs=0.012)
+
+
+def test_gains_that_contradict_have_no_easing():
+    conflict = conflict_of(syn.Problem(syn.linear(4, 1.0), [syn.gain(), syn.gain(-6, theta=90)]))
+    assert (conflict.easing_db, len(conflict.culprits)) == (None, 2)
+    assert pickle.loads(pickle.dumps(syn.InfeasibleError(conflict))).conflict.easing_db is None
+
+
+def test_a_floor_above_a_ceiling_is_bad_input():
+    constraints = [syn.shelf(10, max_db=-23), syn.pedestal(10, 30, min_db=-20)]
+    with pytest.raises(
+        syn.InputError, match=r"constraint 2 \(pedestal\): min_db = -20 is above max_db = -23"
+    ):
+        syn.solve(syn.Problem(SQUARE, constraints))
+
+
+def test_a_design_is_immutable_even_after_pickling():
+    design = pickle.loads(pickle.dumps(syn.solve(EASY)))
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        design.status = "missed"
+    with pytest.raises(ValueError, match="read-only"):
+        design.weights[0] = 0
+    with pytest.raises(TypeError):
+        design.metrics["peak_db"] = 0
+    assert "a &lt; b" in design._repr_html_()
+    assert str(design).startswith("a < b $x$\nstatus")
+
+
+def test_steering_puts_the_beam_there_and_leaves_real_weights_real():
+    problem = syn.Problem(
+        SQUARE, [syn.shelf(18, max_db=-20)], weights="real", steer={"theta": 30, "phi": 17}
+    )
+    design = syn.solve(problem)
+    unsteered = design.weights * np.exp(2j * np.pi * SQUARE.positions @ problem.steer.vector)
+    assert abs(design.pattern(30, 17)) == pytest.approx(1)
+    np.testing.assert_allclose(unsteered.imag, 0, atol=1e-15)
+
+
+def test_a_tighter_tolerance_is_met():
+    assert syn.solve(EASY.replace(tolerance_db=0.0005)).worst_violation_db <= 0.0005
+
+
+@pytest.mark.parametrize("kind", ["design", "weights", "taper"])
+def test_a_start_does_not_change_the_optimum(kind):
+    cold = syn.solve(EASY)
+    start = {"design": cold, "weights": cold.weights, "taper": syn.tapers.airy(0.2)}[kind]
+    warm = syn.solve(EASY, start=start)
+    assert (warm.status, warm.objective_db) == (
+        "optimal",
+        pytest.approx(cold.objective_db, abs=0.01),
+    )
+
+
+def stop_at_tick(monkeypatch, count, action):
+    ticks, tick = iter(range(10**9)), Run.tick
+
+    def counted(run):
+        if next(ticks) == count:
+            action(run)
+        tick(run)
+
+    monkeypatch.setattr(Run, "tick", counted)
+
+
+@pytest.mark.parametrize("count", [0, 5])
+def test_the_time_limit_returns_checked_weights(monkeypatch, count):
+    stop_at_tick(monkeypatch, count, lambda run: setattr(run, "_began", run._began - 1e6))
+    design = syn.solve(EASY, time_limit=1000)
+    assert design.status in ("missed", "feasible")
+    assert "time limit" in design.notes[0]
+    assert design.worst_violation_db == pytest.approx(
+        syn.check(EASY, design.weights).worst_violation_db
+    )
+
+
+def test_ctrl_c_raises_with_the_weights_reached(monkeypatch):
+    def interrupt(run):
+        raise KeyboardInterrupt
+
+    stop_at_tick(monkeypatch, 8, interrupt)
+    with pytest.raises(syn.Interrupted) as caught:
+        syn.solve(EASY)
+    assert caught.value.design.weights.any()
+
+
+def test_progress_shows_once_a_solve_is_long(monkeypatch, capsys):
+    stop_at_tick(monkeypatch, 15, lambda run: setattr(run, "_began", run._began - 5))
+    syn.solve(EASY, progress=True)
+    assert "dB over the mask" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("problem", "message"),
+    [
+        (
+            lambda: syn.Problem(syn.rectangular(0.5, shape=(150, 150)), symmetry=False),
+            "45,000 unknowns",
+        ),
+        (lambda: syn.Problem(syn.points([[0, 0], [1e5, 3], [7, 1e5]]), [MESA]), "past the limit"),
+    ],
+)
+def test_problems_past_a_limit_are_refused(problem, message):
+    with pytest.raises(syn.InputError, match=message):
+        syn.solve(problem())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"backend": "cvx"}, "Did you mean 'cvxpy'"),
+        ({"start": [1, 2]}, "start: weights has shape"),
+        ({"time_limit": 0}, "above 0"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(syn.InputError, match=message):
+        syn.solve(EASY, **options)

@@ -1,0 +1,43 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import arraysynth
+
+ORDER = """core geometry elements fields tapers spec solvers analysis synthesis
+io studies plots report cli"""
+PACKAGE = Path(arraysynth.__file__).parent
+
+
+def imported_packages(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom | ast.Import):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = [(prefix + alias.name).split(".") for alias in node.names]
+            yield from (name[1] for name in names if name[0] == "arraysynth")
+
+
+def test_imports_run_one_way():
+    order = ORDER.split()
+    for path in PACKAGE.glob("*/**/*.py"):
+        own = order.index(path.relative_to(PACKAGE).parts[0])
+        assert all(order.index(name) <= own for name in imported_packages(path)), path
+
+
+def test_the_solvers_know_nothing_of_antennas():
+    found = {name for path in PACKAGE.glob("solvers/*.py") for name in imported_packages(path)}
+    assert found == {"core", "solvers"}
+
+
+def test_heavy_libraries_load_only_when_used_and_threads_are_left_alone():
+    script = """
+import sys, numpy, scipy.linalg, threadpoolctl
+threads = lambda: {p["filepath"]: p["num_threads"] for p in threadpoolctl.threadpool_info()}
+before = threads()
+import arraysynth as syn
+syn.solve(syn.Problem(syn.linear(8), [syn.shelf(20, max_db=-20)]))
+assert before.items() <= threads().items()
+print(sorted({"matplotlib", "cvxpy", "dask", "distributed"} & sys.modules.keys()))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
