@@ -1,43 +1,46 @@
 """Few active elements for a mask: reweighted ℓ1 (Candès, Wakin and Boyd), pruning and a polish."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
 from arraysynth.analysis.check import Judge
-from arraysynth.core.arrays import Bools, Complexes
+from arraysynth.core.arrays import Bools, Complexes, Floats
+from arraysynth.core.errors import require
+from arraysynth.spec.constraints import AmplitudeRange
 from arraysynth.synthesis.convex import Convex, Unmet
 from arraysynth.synthesis.local import meets_mask
 from arraysynth.synthesis.run import Outcome, Run
 
 _PRUNINGS = 12
+_TRIES_PER_START = 3
+_ROUGH_DB = 0.05
 
 
 def thin(judge: Judge, run: Run) -> Outcome:
     """Return the optimum on the smallest set of elements that was found to meet the mask."""
     assert judge.problem.thinning is not None
+    constraints = judge.problem.constraints
+    require(
+        judge.zones or len(constraints) > 1,
+        "thinning keeps only the elements that the constraints need, and there is no mask. "
+        "State the sidelobe level as a shelf.",
+    )
+    require(
+        not any(isinstance(item, AmplitudeRange) for item in constraints),
+        "thinning sets weights to 0, which amplitude_range forbids. Cap them with max_weight.",
+    )
     method = Convex(judge, run)
     best = method.solve()
-    weights, kept = best.weights, judge.active
-    rounds = judge.problem.thinning.rounds
-    for step in range(rounds):
-        run.stage = f"thinning, round {step + 1}"
-        sizes = np.abs(weights) / np.abs(weights).max()
-        # A uniform taper is a stationary point of the reweighting, so a seeded ripple breaks ties.
-        ripple = np.random.default_rng([run.seed, step]).uniform(0.9, 1.1, len(sizes))
-        costs = ripple / (sizes + max(0.3 * 0.6**step, 0.01))
+    kept = judge.active
+    tries = _sparse_weights(method, best.weights)
+    while True:
         with run.keeping(best.weights):
-            attempt = method.refiner.solve(dataclasses.replace(method.variant, costs=costs))
-        if not attempt.solved:
-            break
-        weights = attempt.weights
-    sizes = np.abs(weights) / np.abs(weights).max()
-    for threshold in (1e-2, 1e-3, 1e-4, 1e-6):
-        with run.keeping(best.weights):
-            polished = _polished(judge, run, sizes > threshold, weights)
-        if polished is not None:
-            best, kept = polished, sizes > threshold
-            break
+            weights = next(tries, None)
+            if weights is None:
+                break
+            best, kept = _on_support(judge, run, weights, int(kept.sum())) or (best, kept)
     needed = np.zeros_like(kept)
     for _ in range(_PRUNINGS):
         sizes = np.where(kept & ~needed, np.abs(best.weights), np.inf)
@@ -55,6 +58,68 @@ def thin(judge: Judge, run: Run) -> Outcome:
     restrictions = (*best.restrictions, "this choice of active elements")
     name = f"reweighted ℓ1, {best.method}"
     return Outcome(best.weights, name, best.bound_db, False, restrictions, (*best.notes, note))
+
+
+def _sparse_weights(method: Convex, dense: Complexes) -> Iterator[Complexes]:
+    """Yield the results of reweighting from several starts.
+
+    Reweighting keeps whichever elements its start favours, so the starts favour different ones:
+    the optimum's, the middle's, random ones, and then variations of the best so far.
+    """
+    judge, run = method.judge, method.run
+    random = np.random.default_rng(run.seed)
+    radii = np.linalg.norm(judge.problem.array.positions - judge.centre, axis=1)
+    radii /= max(radii[judge.active].max(), 1e-9)
+    # The mirror images of an element share its draw, or their mean cost would hide it.
+    shells = np.unique(radii.round(9), return_inverse=True)[1]
+    fewest = judge.active
+    for number in range(_TRIES_PER_START * run.starts):
+        run.stage = f"thinning, try {number + 1}"
+        draws = random.random(len(radii))[shells]
+        if number < 3:
+            sizes = [np.abs(dense), np.exp(-3 * radii**2), draws][min(number, 2)]
+        else:
+            sizes = np.where(fewest, 1.0 * (draws > 0.3), 0.5 * draws) if number % 3 else draws**3
+        weights = _reweighted(method, sizes, random)
+        if weights is not None:
+            # The newest of equals is kept, so that the variations wander.
+            fewest = min(_support(weights), fewest, key=np.count_nonzero)
+            yield weights
+
+
+def _reweighted(method: Convex, sizes: Floats, random: np.random.Generator) -> Complexes | None:
+    thinning, weights = method.judge.problem.thinning, None
+    assert thinning is not None
+    for step in range(thinning.rounds):
+        # A uniform taper is a stationary point of the reweighting, so a seeded ripple breaks ties.
+        ripple = random.uniform(0.9, 1.1, len(sizes))
+        costs = ripple / (sizes / max(sizes.max(), 1e-300) + max(0.2 * 0.4**step, 0.01))
+        variant = dataclasses.replace(method.variant, costs=costs)
+        attempt = method.refiner.solve(variant, within_db=_ROUGH_DB)
+        if not attempt.solved or not attempt.weights.any():
+            break
+        before, weights, sizes = weights, attempt.weights, np.abs(attempt.weights)
+        if step > 1 and before is not None and (_support(before) == _support(weights)).all():
+            break
+    return weights
+
+
+def _support(weights: Complexes, threshold: float = 1e-2) -> Bools:
+    return np.asarray(np.abs(weights) > threshold * np.abs(weights).max(), dtype=bool)
+
+
+def _on_support(
+    judge: Judge, run: Run, weights: Complexes, count: int
+) -> tuple[Outcome, Bools] | None:
+    """Return the optimum on the elements that these weights use, if under `count` are enough."""
+    tried = 0
+    for threshold in (1e-2, 1e-3, 1e-4):
+        kept = _support(weights, threshold)
+        polished = _polished(judge, run, kept, weights) if tried < kept.sum() < count else None
+        if polished is not None:
+            return polished, kept
+        tried = int(kept.sum())
+    return None
 
 
 def _polished(judge: Judge, run: Run, kept: Bools, phases: Complexes) -> Outcome | None:
