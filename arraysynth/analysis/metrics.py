@@ -52,9 +52,14 @@ METRIC_LABELS: Mapping[str, tuple[str, str]] = MappingProxyType(
         "difference_slope_per_deg": ("Difference slope, over its peak", "/°"),
         "monopulse_slope_per_deg": ("Monopulse ratio slope", "/°"),
         "angle_sensitivity": ("Relative angle sensitivity", ""),
+        "expected_floor_db": ("Expected error floor", "dB"),
+        "yield": ("Yield against the mask", ""),
     }
 )
-"""A readable label and a unit for each key of `metrics`, in the order that it gives them."""
+"""A readable label and a unit for each key of `metrics`, in the order that it gives them.
+
+The last two are in `Design.metrics` alone, when its problem has `tolerances`.
+"""
 
 _Figures = Iterator[tuple[str, float | None]]
 # A loss this great means that the steering direction is in a null.

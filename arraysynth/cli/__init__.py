@@ -1,6 +1,9 @@
 """The `arraysynth` command."""
 
 from arraysynth.cli.commands import app
+from arraysynth.cli.sweep import sweep_command
+
+app.command("sweep")(sweep_command)
 
 
 def main() -> None:

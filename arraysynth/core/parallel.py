@@ -3,10 +3,10 @@
 import multiprocessing
 import pickle
 import signal
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -25,6 +25,7 @@ _THREAD_VARIABLES = (
 _IDLE_SECONDS = 30  # A worker whose parent was killed leaves after this long.
 _POLL_SECONDS = 0.2  # On Windows a wait without a timeout does not notice Ctrl-C.
 _MOST_WORKERS = 60  # Windows cannot wait on more processes than this.
+_IN_TASK = ContextVar("in_task", default=False)
 
 
 def run_all(
@@ -33,7 +34,7 @@ def run_all(
     executor: Executor | None,
     *,
     worthwhile: bool,
-) -> Iterator[tuple[int, _Result]]:
+) -> Generator[tuple[int, _Result], None, None]:
     """Yield (index, function(task)) for every task, in the order in which they finish.
 
     Without an executor, local processes are used if that is `worthwhile`, there are two or more
@@ -46,11 +47,13 @@ def run_all(
     parcels = _parcels(function, tasks) if executor is not None or workers > 1 else None
     if parcels is None:
         for index, task in enumerate(tasks):
-            with _AS_TASK:
+            with _as_task():
                 result = function(task)
             yield index, result
     elif executor is not None:
-        yield from _gather(executor, parcels)
+        # Threads share one BLAS pool, which the first task to finish would widen for the rest.
+        with threadpool_limits(1, user_api="blas"):
+            yield from _gather(executor, parcels)
     else:
         with local_processes(workers) as pool:
             yield from _gather(pool, parcels)
@@ -67,7 +70,7 @@ def require_executor(executor: object) -> None:
 
 def in_task() -> bool:
     """Return whether this thread is running a task of `run_all`."""
-    return _AS_TASK.depth > 0
+    return _IN_TASK.get()
 
 
 @contextmanager
@@ -116,7 +119,7 @@ def _perform(parcel: bytes) -> bytes:
     import cloudpickle
 
     function, task = pickle.loads(parcel)
-    with _AS_TASK:
+    with _as_task():
         return bytes(cloudpickle.dumps(function(task)))
 
 
@@ -141,32 +144,11 @@ def _gather(executor: Executor, parcels: list[bytes]) -> Iterator[tuple[int, Any
                 future.cancel()
 
 
-class _TaskScope:
-    """Marks a thread as running a task, and keeps BLAS to one thread while any thread is."""
-
-    def __init__(self) -> None:
-        self._local = threading.local()
-        self._lock = threading.Lock()
-        self._running = 0
-        self._limit = ExitStack()
-
-    @property
-    def depth(self) -> int:
-        return int(getattr(self._local, "depth", 0))
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._running:
-                self._limit.enter_context(threadpool_limits(1, user_api="blas"))
-            self._running += 1
-        self._local.depth = self.depth + 1
-
-    def __exit__(self, *_: object) -> None:
-        self._local.depth = self.depth - 1
-        with self._lock:
-            self._running -= 1
-            if not self._running:
-                self._limit.close()
-
-
-_AS_TASK = _TaskScope()
+@contextmanager
+def _as_task() -> Iterator[None]:
+    token = _IN_TASK.set(True)
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            yield
+    finally:
+        _IN_TASK.reset(token)

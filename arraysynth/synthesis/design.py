@@ -10,6 +10,7 @@ import numpy as np
 from arraysynth.analysis.check import Margin, worst_violation_db
 from arraysynth.analysis.metrics import metrics
 from arraysynth.analysis.odd import odd_beam_of
+from arraysynth.analysis.tolerances import tolerance_metrics
 from arraysynth.core.arrays import Complexes, Ints, read_only
 from arraysynth.fields.pattern import Pattern
 from arraysynth.spec.constraints import Gain
@@ -86,7 +87,8 @@ class Design:
             beam = problem.taper.beam
         elif any(limit.is_floor for item in problem.constraints for limit in item.limits):
             beam = None if any(isinstance(item, Gain) for item in problem.constraints) else "shaped"
-        return FrozenTable(metrics(self.pattern, beam=beam, mesa=has_mesa or beam == "shaped"))
+        found = metrics(self.pattern, beam=beam, mesa=has_mesa or beam == "shaped")
+        return FrozenTable(found | tolerance_metrics(problem, self.weights))
 
     def __repr__(self) -> str:
         return (

@@ -3,7 +3,7 @@
 import dataclasses
 import sys
 from concurrent.futures import Executor
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,20 +65,31 @@ def solve(
         "seed": seed,
         "starts": starts,
     }
+    if progress is None:
+        progress = sys.stderr is not None and sys.stderr.isatty()
+    return solve_in(new_run(options, progress, executor), problem, start)
+
+
+def new_run(options: dict[str, Any], progress: bool, executor: Executor | None) -> Run:
+    """Check backend, solver, time_limit, seed and starts, given in that order. Start the clock."""
     backend, solver, time_limit, seed, starts = checked_arguments(solve, options).values()
     require(solver is None or backend == "cvxpy", "solver needs backend = 'cvxpy'. Add that.")
     require(time_limit is None or time_limit > 0, "time_limit must be above 0 seconds.")
     require(seed >= 0 and 1 <= starts <= 10_000, "seed must be 0 or more, and starts 1 to 10,000.")
-    if progress is None:
-        progress = sys.stderr is not None and sys.stderr.isatty()
     name = solver_name(solver or "clarabel") if backend == "cvxpy" else None
-    run = Run(name, time_limit, progress, seed, starts, executor)
+    return Run(name, time_limit, progress, seed, starts, executor)
+
+
+def solve_in(
+    run: Run, problem: Problem, start: Design | Taper | ArrayLike | None, *, remedies: bool = True
+) -> Design:
+    """Do the work of `solve`. Without `remedies`, a conflict comes with no search for them."""
     try:
         with blas_threads():
             design = _solve(problem, run, start)
     except Unmet as unmet:
         with blas_threads():
-            raise InfeasibleError(explain(unmet)) from None
+            raise InfeasibleError(explain(unmet, remedies=remedies)) from None
     finally:
         run.clear_progress()
     return dataclasses.replace(design, statistics={**run.counts, "seconds": run.elapsed})
@@ -96,8 +107,16 @@ def check(problem: Problem, weights: ArrayLike, *, rescale: bool = False) -> Des
         given = weight_vector(weights, len(problem.array)) * judge.active
         unsteered = given * judge.steering.conj()
         unsteered = scaled_to_mask(judge, unsteered) if rescale else unsteered
-        design = judged(judge, Outcome(unsteered, "given weights"), is_given=True)
+        outcome = Outcome(unsteered, "given weights", notes=_unchecked(problem))
+        design = judged(judge, outcome, is_given=True)
     return design if rescale else dataclasses.replace(design, weights=given)
+
+
+def _unchecked(problem: Problem) -> tuple[str, ...]:
+    """Return a note on the keys that shape a search, which say nothing about weights given."""
+    keys = [key for key in ("subarrays", "hardware", "thinning") if getattr(problem, key)]
+    keys += [] if problem.weights == "complex" else [f"weights = {problem.weights!r}"]
+    return (f"Only the constraints were checked, not: {', '.join(keys)}.",) if keys else ()
 
 
 def _require_problem(problem: object) -> None:
@@ -113,6 +132,7 @@ def _solve(problem: Problem, run: Run, start: Design | Taper | ArrayLike | None)
         with located("taper"):
             weights = problem.taper.weights(problem.array) * judge.active + 0j
         outcome = Outcome(scaled_to_mask(judge, weights), repr(problem.taper))
+        outcome = dataclasses.replace(outcome, notes=_unchecked(problem.replace(hardware=None)))
         if problem.hardware is not None:
             outcome = quantise(judge, run, outcome, None)
         return judged(judge, outcome, is_given=True)
@@ -163,15 +183,16 @@ def _without_common_phase(outcome: Outcome) -> Outcome:
     """Return a difference taper as real numbers, and not as j times them."""
     if outcome.weights.real.any():
         return outcome
-    return dataclasses.replace(outcome, weights=-outcome.weights.imag + 0j)
+    return dataclasses.replace(outcome, weights=np.negative(outcome.weights.imag).astype(complex))
 
 
 def _stopped(judge: Judge, run: Run, guess: Complexes | None, reason: str) -> Outcome:
     problem = judge.problem
-    weights = guess if run.latest is None else run.latest()
-    weights = judge.active + 0j if weights is None else weights
-    if problem.weights == "phase_only" and run.latest is None:
-        weights = np.exp(1j * np.angle(weights)) * judge.active
+    weights = judge.active.astype(complex)
+    if run.latest is not None:
+        weights = run.latest()
+    elif guess is not None and problem.weights == "complex" and problem.subarrays is None:
+        weights = guess
     outcome = Outcome(
         scaled_to_mask(judge, weights), "stopped early", notes=(f"{reason} before the optimum.",)
     )

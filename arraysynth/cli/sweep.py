@@ -1,0 +1,135 @@
+"""The `sweep` command."""
+
+import io
+import re
+import sys
+import tomllib
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from arraysynth.cli import console
+from arraysynth.cli.console import ProblemFile, reported, require_folder, say
+from arraysynth.core import limits
+from arraysynth.core.errors import InputError, located, require
+from arraysynth.core.kinds import FilePath
+from arraysynth.core.parallel import local_processes
+from arraysynth.io.atomic import write_together
+from arraysynth.io.problem import load_problem
+from arraysynth.io.text import plain
+from arraysynth.plots.style import WIDE
+from arraysynth.plots.trade import trade_curve
+from arraysynth.studies.cluster import cluster_at
+from arraysynth.studies.parameters import MOST_POINTS
+from arraysynth.studies.sweep import sweep
+from arraysynth.studies.table import Sweep, csv_text
+
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
+_VARY = (
+    "PATH=VALUES, such as constraints.2.max_db=-25,-30 or steer.theta=0:60:15 (start:stop:step). "
+    "Repeat it for a grid. Paths joined by commas move together."
+)
+
+
+def sweep_command(
+    file: ProblemFile,
+    vary: Annotated[list[str], typer.Option(help=_VARY, show_default=False)],
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the results. [default: out/<file's name>-sweep]")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes. [default: every core, if that pays]")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    plots: Annotated[bool, typer.Option("--plots/--no-plots", help="Write sweep.png.")] = True,
+    backend: Annotated[str, typer.Option(help="native or cvxpy.")] = "native",
+    solver: Annotated[str | None, typer.Option(help="With --backend cvxpy: its solver.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds for each point.")] = None,
+    seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
+    starts: Annotated[int, typer.Option(help="Starts for a local search.")] = 4,
+) -> None:
+    """Solve a problem over a range of any parameters. Run it again to resume or extend it."""
+    out = out or Path("out") / f"{file.stem}-sweep"
+    with reported():
+        problem = load_problem(file)
+        parameters = dict(map(_parameter, vary))
+        require(len(parameters) == len(vary), "--vary gives a path twice. Keep one.")
+        require_folder(out / "points")
+        options: dict[str, Any] = {"backend": backend, "solver": solver, "time_limit": time_limit}
+        options |= {"seed": seed, "starts": starts, "folder": out / "points"}
+        try:
+            with _executor(workers, scheduler) as executor, located(file):
+                result = sweep(problem, parameters, executor=executor, **options)
+        except KeyboardInterrupt:
+            say("interrupted: finished points are kept. Repeat the command to go on.", sys.stderr)
+            raise typer.Exit(console.INTERRUPTED) from None
+        files: dict[FilePath, bytes | str] = {out / "sweep.csv": csv_text(result)}
+        write_together(files | ({out / "sweep.png": _picture(result)} if plots else {}))
+        if not plots and (out / "sweep.png").is_file():
+            # An earlier curve would be taken for this table's.
+            (out / "sweep.png").unlink()
+        say(f"{result}\n\nWritten to {out}")
+    raise typer.Exit(console.SOLVER_FAILED * any(point.status == "failed" for point in result))
+
+
+def _executor(
+    workers: int | None, scheduler: str | None
+) -> AbstractContextManager[Executor | None]:
+    require(workers is None or scheduler is None, "give --workers or --scheduler, and not both.")
+    require(workers is None or workers > 0, f"--workers {workers} is too few. Give 1 or more.")
+    if scheduler is not None:
+        return cluster_at(scheduler)
+    return nullcontext() if workers is None else local_processes(workers)
+
+
+def _parameter(text: str) -> tuple[str | tuple[str, ...], list[Any]]:
+    paths, _, values = (part.strip() for part in text.partition("="))
+    with located(f"--vary {text}"):
+        require(paths and values, "give PATH=VALUES, such as constraints.2.max_db=-25,-30.")
+        return tuple(path.strip() for path in paths.split(",")), _values(plain(values))
+
+
+def _values(text: str) -> list[Any]:
+    if any(mark in text for mark in "[{\"'"):
+        try:
+            return list(tomllib.loads(f"values = [{text}]")["values"])
+        except (ValueError, RecursionError):
+            raise InputError("the values are not valid TOML. Check brackets and quotes.") from None
+    return [value for word in text.split(",") for value in _expanded(word.strip())]
+
+
+def _expanded(word: str) -> list[Any]:
+    require(word, "a value is empty. Remove the stray comma.")
+    if ":" not in word:
+        words = {"true": True, "false": False, "none": None}
+        is_number = re.fullmatch(_NUMBER, word)
+        return [_number(Decimal(word)) if is_number else words.get(word.lower(), word)]
+    found = re.fullmatch(":".join([_NUMBER] * 3), word)
+    require(found, f"{word!r} is not a range. Give start:stop:step, such as 0:60:15.")
+    assert found is not None
+    # Decimal steps land on the numbers as typed, so a longer range finds its earlier points.
+    start, stop, step = map(Decimal, found.groups())
+    require(
+        step and (stop - start) / step >= 0,
+        f"steps of {step} do not lead from {start} to {stop}. Give start:stop:step, with its sign.",
+    )
+    count = int((stop - start) / step) + 1
+    limits.check_limit("points", count, MOST_POINTS, "Use a larger step.")
+    return [_number(start + number * step) for number in range(count)]
+
+
+def _number(value: Decimal) -> float:
+    return int(value) if value == int(value) and abs(value) < 1e15 else float(value)
+
+
+def _picture(result: Sweep) -> bytes:
+    from matplotlib.figure import Figure
+
+    figure, stream = Figure(figsize=WIDE, layout="constrained"), io.BytesIO()
+    trade_curve(result, ax=figure.add_subplot())
+    figure.savefig(stream, format="png", dpi=130)
+    return stream.getvalue()

@@ -1,0 +1,1 @@
+"""Many designs or many trials at once, on any executor."""

@@ -1,0 +1,44 @@
+"""The yield of a design when it is built with random errors."""
+
+from concurrent.futures import Executor
+
+from arraysynth.analysis.tolerances import MonteCarlo, simulate
+from arraysynth.core.errors import require
+from arraysynth.core.kinds import checked_arguments
+from arraysynth.spec.conditions import Tolerances
+from arraysynth.synthesis.design import Design
+
+
+def monte_carlo(
+    design: Design,
+    tolerances: Tolerances | None = None,
+    *,
+    trials: int = 1000,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> MonteCarlo:
+    """Build a design many times with random errors, and judge each against the mask.
+
+    Levels are relative to the errors' mean gain, a common loss that calibration removes. Only
+    ceilings and floors are judged: no trial could meet a `gain` exactly. Bounded (`worst_case`)
+    errors are drawn evenly within their bounds, and their levels are taken as they are.
+
+    Args:
+        design: From `solve`, or from `check` for anybody's weights.
+        tolerances: The errors. By default, those of the design's problem.
+        trials: How many arrays to build.
+        seed: The same seed gives the same result on any executor.
+        executor: Where the trials run. By default long runs use local processes.
+    """
+    require(
+        isinstance(design, Design),
+        f"design is of type {type(design).__name__}. Give what solve or check returns.",
+    )
+    given = {"tolerances": tolerances, "trials": trials, "seed": seed}
+    tolerances, trials, seed = checked_arguments(monte_carlo, given).values()
+    errors = tolerances or design.problem.tolerances
+    require(errors, "the design's problem has no tolerances. Give some, as tolerances(phase=3).")
+    require(1 <= trials <= 10**6, f"trials = {trials} is out of range. Give 1 to 1,000,000.")
+    require(seed >= 0, f"seed = {seed} must be 0 or more.")
+    assert errors is not None
+    return simulate(design.problem, design.weights, errors, trials, seed, executor)

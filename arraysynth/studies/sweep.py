@@ -1,0 +1,135 @@
+"""Trade studies: one problem, solved over a grid of values of any of its parameters."""
+
+import dataclasses
+import sys
+from concurrent.futures import Executor
+from contextlib import closing
+from typing import Any, Literal
+
+from arraysynth.core.errors import InputError, SolverError, require
+from arraysynth.core.kinds import FilePath, checked_arguments
+from arraysynth.core.parallel import run_all
+from arraysynth.spec.problem import Problem
+from arraysynth.studies.parameters import Parameters, grid_of, require_apart, route_of, varied
+from arraysynth.studies.records import Record
+from arraysynth.studies.table import Sweep, SweepPoint
+from arraysynth.synthesis.conflict import InfeasibleError
+from arraysynth.synthesis.solve import new_run, solve_in
+
+# In elements, summed over the points: about the work that it takes to start the workers.
+_PARALLEL_FROM = 4000
+
+
+def sweep(
+    problem: Problem,
+    parameters: Parameters,
+    *,
+    folder: FilePath | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    backend: Literal["native", "cvxpy"] = "native",
+    solver: str | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    starts: int = 4,
+) -> Sweep:
+    """Solve a problem at every combination of some parameters' values, and return the table.
+
+    A point that is infeasible or invalid is marked so, and the rest go on.
+
+    Args:
+        problem: What to vary.
+        parameters: Values by path, as `{"constraints.shelf.max_db": [-30, -35]}`. A path holds
+            the keys of the problem file, joined by dots. An item of a list is picked by its number
+            from 1, its name or its kind. A tuple of paths moves together, and takes for each point
+            one value for all or a tuple of values. A value of None restores the default.
+        folder: Where each point is kept as soon as it is solved. Points already there are not
+            solved again, so an interrupted or extended sweep loses nothing.
+        executor: Where the points are solved. By default long sweeps use local processes.
+        progress: Whether to show a progress line on standard error. By default, on a terminal.
+        backend, solver, time_limit, seed, starts: As for `solve`, at each point.
+
+    Raises:
+        InputError: A path is wrong, or no point is valid.
+    """
+    require(
+        isinstance(problem, Problem),
+        f"problem is of type {type(problem).__name__}. Give a Problem; load_problem reads a file.",
+    )
+    folder = checked_arguments(sweep, {"folder": folder})["folder"]
+    options = checked_arguments(
+        sweep,
+        {
+            "backend": backend,
+            "solver": solver,
+            "time_limit": time_limit,
+            "seed": seed,
+            "starts": starts,
+        },
+    )
+    new_run(options, False, None)
+    axes, grid = grid_of(parameters)
+    routes = {path: route_of(problem, path) for path in grid[0]}
+    require_apart(routes)
+    done: dict[int, SweepPoint] = {}
+    waiting: list[tuple[int, Problem, Record | None]] = []
+    for index, values in enumerate(grid):
+        try:
+            posed = varied(problem, {routes[path]: value for path, value in values.items()})
+        except InputError as error:
+            done[index] = SweepPoint({}, "invalid", message=str(error))
+            continue
+        record = None if folder is None else Record.of(folder, posed, options)
+        kept = None if record is None else record.load(posed.title)
+        if kept is None:
+            waiting.append((index, posed, record))
+        else:
+            done[index] = kept
+    if progress is None:
+        progress = sys.stderr is not None and sys.stderr.isatty()
+    tasks = [(posed, options) for _, posed, _ in waiting]
+    worthwhile = sum(_work(posed) for posed, _ in tasks) >= _PARALLEL_FROM
+    try:
+        _show(f"{len(done):,} of {len(grid):,} points", progress)
+        with closing(run_all(_solve_point, tasks, executor, worthwhile=worthwhile)) as results:
+            for number, point in results:
+                index, _, record = waiting[number]
+                if record is not None and point.status not in ("invalid", "failed"):
+                    record.save(point)
+                done[index] = point
+                _show(f"{len(done):,} of {len(grid):,} points", progress)
+    finally:
+        _show("", progress)
+    require(
+        any(point.status != "invalid" for point in done.values()),
+        f"no point of the sweep over {', '.join(routes)} is valid. The first: {done[0].message}",
+    )
+    points = (dataclasses.replace(done[index], values=values) for index, values in enumerate(grid))
+    return Sweep(problem, axes, tuple(points))
+
+
+def _work(problem: Problem) -> int:
+    slow = (problem.scan, problem.band, problem.hardware, problem.thinning, problem.tolerances)
+    is_slow = any(slow) or problem.weights == "phase_only" or problem.phase == "free"
+    return (len(problem.array) + 100) * (5 if is_slow else 1)
+
+
+def _show(text: str, progress: bool) -> None:
+    if progress:
+        sys.stderr.write(f"\r{text:<40}\r")
+        sys.stderr.flush()
+
+
+def _solve_point(task: tuple[Problem, dict[str, Any]]) -> SweepPoint:
+    problem, options = task
+    try:
+        design = solve_in(new_run(options, False, None), problem, None, remedies=False)
+        return SweepPoint({}, design.status, design, design.metrics)
+    except InfeasibleError as error:
+        labels = dict.fromkeys(culprit.label for culprit in error.conflict.culprits)
+        remedy = "".join(f": {text}" for text in error.conflict.remedies[:1])
+        return SweepPoint({}, "infeasible", message=f"{' conflicts with '.join(labels)}{remedy}")
+    except InputError as error:
+        return SweepPoint({}, "invalid", message=str(error))
+    except (SolverError, MemoryError) as error:
+        return SweepPoint({}, "failed", message=str(error) or "the worker ran out of memory.")
