@@ -36,6 +36,13 @@ assert phased.objective_db < tapered.objective_db - 3
 assert (design.status, uniform.status) == ("optimal", "missed")
 assert array.lattice is None and (design.weights == 0).sum() == 2
 """,
+    "7-hardware": """
+assert nominal_trials.mask_yield < 0.05 and robust_trials.mask_yield > 0.9
+floor_gap = nominal_trials.floor_db - nominal_trials.expected_floor_db
+assert abs(floor_gap) < 4 * nominal_trials.floor_error_db
+assert quantised.status == "feasible"
+assert {point.status for point in study} == {"optimal", "infeasible"}
+""",
 }
 
 

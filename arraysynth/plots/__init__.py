@@ -6,6 +6,7 @@ Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
 from arraysynth.plots.beams import main_beam, monopulse_ratio, surface
 from arraysynth.plots.cuts import cut, overlay, polar_cut
 from arraysynth.plots.maps import periods, sphere_map, uv_map
+from arraysynth.plots.trade import trade_curve
 from arraysynth.plots.weights import amplitudes, instantaneous_frequency, phases, radial_weights
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "radial_weights",
     "sphere_map",
     "surface",
+    "trade_curve",
     "uv_map",
 ]
