@@ -2,6 +2,7 @@
 
 from arraysynth import analysis, elements, plots, tapers
 from arraysynth.analysis.check import Margin, Place
+from arraysynth.analysis.tolerances import MonteCarlo
 from arraysynth.core.errors import ArraySynthError, DesignWarning, InputError, SolverError
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry import outlines
@@ -54,6 +55,9 @@ from arraysynth.spec.objectives import (
 from arraysynth.spec.problem import Problem
 from arraysynth.spec.region import Region, difference, intersection, union
 from arraysynth.spec.shapes import azel_box, cone, cut, polygon, ring, uv_box
+from arraysynth.studies.monte_carlo import monte_carlo
+from arraysynth.studies.sweep import sweep
+from arraysynth.studies.table import Sweep, SweepPoint
 from arraysynth.synthesis.conflict import Conflict, Culprit, InfeasibleError
 from arraysynth.synthesis.design import Design, Interrupted
 from arraysynth.synthesis.fit import fit_taper
@@ -72,12 +76,15 @@ __all__ = [
     "InputError",
     "Interrupted",
     "Margin",
+    "MonteCarlo",
     "Objective",
     "Pattern",
     "Place",
     "Problem",
     "Region",
     "SolverError",
+    "Sweep",
+    "SweepPoint",
     "amplitude_range",
     "analysis",
     "azel_box",
@@ -111,6 +118,7 @@ __all__ = [
     "mask",
     "max_weight",
     "mesa",
+    "monte_carlo",
     "null",
     "outlines",
     "pattern_file",
@@ -135,6 +143,7 @@ __all__ = [
     "slope",
     "solve",
     "subarrays",
+    "sweep",
     "table",
     "tapers",
     "thinning",

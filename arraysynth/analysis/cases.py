@@ -49,6 +49,10 @@ class Cases:
         spans = [] if self._band is None else [self._band.ratios(problem.array)]
         self.top_ratio = spans[0][1] if spans else 1.0
         self._lobes_per_radian = antenna_of(problem).aperture * self.top_ratio
+        # Closely packed elements can make lobes as narrow as they would half a wave apart.
+        packed = (len(problem.array) if self._is_line else len(problem.array) ** 0.5) / 2
+        self.lobe = 1 / max(self._lobes_per_radian, packed, 1.0)
+        """The width of the narrowest ordinary lobe, in sine space or radians."""
         if self._scan is not None and self._scan.theta is None:
             spans += [self._scan.azimuth, self._scan.elevation]
         elif self._scan is not None and self._scan.theta is not None:

@@ -11,7 +11,7 @@ from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, from_db
 from arraysynth.core.errors import require
 from arraysynth.fields.transform import PRECISION
 from arraysynth.spec.constraints import Limit, Port
-from arraysynth.spec.problem import Problem, active_in, antenna_of
+from arraysynth.spec.problem import Problem, active_in, allowance_of, antenna_of
 from arraysynth.spec.region import EDGE_TOLERANCE, Frame
 from arraysynth.spec.shapes import Ring
 
@@ -45,7 +45,7 @@ class Zone:
     def __init__(self, problem: Problem, cases: Cases, limit: Limit, owner: int | None) -> None:
         self.problem, self.cases, self.limit, self.owner = problem, cases, limit, owner
         self.antenna = antenna_of(problem)
-        self.is_line = problem.array.is_line
+        self.is_line, self.lobe = problem.array.is_line, cases.lobe
         self.domain = Domain(limit.region, limit.level, self.is_line)
         self.signs = port_signs(problem, limit.channel.port)
         self._parts = [Domain(part, limit.level, self.is_line) for part in limit.region.parts]
@@ -58,14 +58,6 @@ class Zone:
             + (" on the v = 0 cut, which is a line array's pattern" if self.is_line else "")
             + ". Widen it, or move it into view.",
         )
-
-    @property
-    def lobe(self) -> float:
-        """The width of the narrowest ordinary lobe, in sine space or radians."""
-        count = len(self.problem.array)
-        # Closely packed elements can make lobes as narrow as they would half a wave apart.
-        packed = count / 2 if self.is_line else np.sqrt(count) / 2
-        return 1 / max(self.antenna.aperture * self.cases.top_ratio, float(packed), 1.0)
 
     def frame(self, beam: Floats) -> Frame:
         """Return the frame of a steering direction, or of one per sample."""
@@ -115,7 +107,8 @@ class Zone:
         errors = self.problem.tolerances
         if errors is None:
             return 0.0
-        return errors.allowance * float(np.linalg.norm(weights, 1 if errors.worst_case else 2))
+        norm = np.linalg.norm(weights, 1 if errors.worst_case else 2)
+        return allowance_of(self.problem) * float(norm)
 
     def mesh(self, density: float, edge_density: float, keep: Keep | None = None) -> Mesh:
         """Return grids and edge points with the given numbers of samples per lobe."""

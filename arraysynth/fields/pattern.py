@@ -30,7 +30,6 @@ class Pattern:
     with `polarization="cross"`. `polarization="total"` gives the real magnitude of the whole field.
 
     Attributes:
-        antenna: The array (`antenna.array`) with its element pattern (`antenna.element`).
         weights: Shape (n,), complex and read-only. A dead element's weight is 0.
         beam: The unit vector (u, v, w) of `steer`, or boresight.
     """
@@ -64,6 +63,16 @@ class Pattern:
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
             object.__setattr__(self, name, value)
+
+    @property
+    def array(self) -> Array:
+        """The elements that the weights drive."""
+        return self.antenna.array
+
+    @property
+    def element(self) -> Element:
+        """Their pattern, at the array's frequency."""
+        return self.antenna.element
 
     def __repr__(self) -> str:
         return f"<Pattern of {len(self.weights):,} weights on {self.antenna.array!r}>"

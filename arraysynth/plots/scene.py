@@ -87,8 +87,7 @@ class Scene:
     @property
     def lobe(self) -> float:
         """The width of the narrowest ordinary lobe, in sine space or radians."""
-        packed = len(self.weights) / 2 if self.is_line else math.sqrt(len(self.weights)) / 2
-        return 1 / max(self.judge.antenna.aperture * self.judge.cases.top_ratio, packed, 1.0)
+        return self.judge.cases.lobe
 
     @property
     def is_line(self) -> bool:

@@ -18,7 +18,9 @@ def can_afford_qr(program: Program, *, at_length: bool) -> bool:
     """Return whether the program is small enough for the precise factorisation."""
     size = len(program.linear)
     entries = size * (size + sum(cones.offset.size for cones in program.cones))
-    return entries <= _QR_ENTRIES and 2 * entries * size <= (_QR_FLOPS if at_length else _QUICK_QR_FLOPS)
+    return entries <= _QR_ENTRIES and 2 * entries * size <= (
+        _QR_FLOPS if at_length else _QUICK_QR_FLOPS
+    )
 
 
 class Newton:

@@ -191,7 +191,8 @@ def tolerances(
     `amplitude_db`, `phase` (degrees) and `position` (wavelengths, per axis) are standard
     deviations, and `failure_rate` is the chance that an element is dead. With `probability`, the
     design is robust: each limit holds at each direction with that chance. With `worst_case`, the
-    errors are bounds instead, and the mask holds for all errors within them. `trials` sizes the
+    errors are bounds instead (`position` on the displacement's length), and the mask holds for
+    all errors within them. `trials` sizes the
     Monte Carlo yield in the report; 0 leaves it out.
     """
     largest = {

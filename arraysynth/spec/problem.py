@@ -118,6 +118,16 @@ def active_in(problem: Problem) -> Bools:
     return read_only(~(failed | problem.array.dead))
 
 
+def allowance_of(problem: Problem) -> float:
+    """Return what a robust design keeps clear of each limit, per unit norm of the weights."""
+    errors = problem.tolerances
+    if errors is None:
+        return 0.0
+    # A displacement is the most wavelengths at the top of the band.
+    ratio = 1.0 if problem.band is None else problem.band.ratios(problem.array)[1]
+    return dataclasses.replace(errors, position=errors.position * ratio).allowance
+
+
 def label_of(problem: Problem, index: int) -> str:
     """Return how messages name a constraint: its number from 1, and its name or kind."""
     constraint = problem.constraints[index]

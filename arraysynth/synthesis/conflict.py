@@ -55,6 +55,7 @@ class Conflict:
             lowering every floor and gain. None if no easing does.
         restrictions: What the proof assumes.
         weights: Shape (n,), as applied: those that meet the floors and least exceed the ceilings.
+            They are zero if no easing helps.
     """
 
     problem: Problem
@@ -139,7 +140,7 @@ def explain(unmet: Unmet, *, remedies: bool = True) -> Conflict:
         if isinstance(item, Gain | OddBeam) and not floors_explain:
             where = place_of(problem, judge.gain_samples(item)) if isinstance(item, Gain) else None  # type: ignore[assignment]
             culprits.append(Culprit(index, label_of(problem, index), "level_db", where))
-    lift = 1.0 if is_hopeless else 10 ** (easing.cost_db / 20)
+    lift = 0.0 if is_hopeless else 10 ** (easing.cost_db / 20)
     return Conflict(
         problem,
         tuple(sorted(culprits, key=lambda item: item.index)),

@@ -15,6 +15,7 @@ from arraysynth.solvers.program import Program
 from arraysynth.solvers.reference import Extension
 from arraysynth.spec.constraints import AmplitudeRange, CvxpyConstraints, Gain
 from arraysynth.spec.objectives import CvxpyCost, WeightNorm
+from arraysynth.spec.problem import allowance_of
 from arraysynth.synthesis.builder import Affine, Builder
 from arraysynth.synthesis.costs import SIDELOBE, Cost, Goal, easing_cost, weighted_sum_cost
 from arraysynth.synthesis.sampling import Batch, Sampler, unit_columns
@@ -157,14 +158,14 @@ class Formulation:
     def _allowance(self, builder: Builder, zone: Zone, batch: Batch, per_limit: Floats) -> Affine:
         """Return the room that a robust design leaves, in proportion to a norm of the weights."""
         errors, reduction = self._problem.tolerances, self._sampler.reduction
-        if errors is None or not errors.allowance or not len(per_limit):
+        if errors is None or not allowance_of(self._problem) or not len(per_limit):
             return {}
         if "norm" not in builder.columns and errors.worst_case:
             total = 0, 0, orbit_magnitudes(builder, reduction), -np.sqrt(reduction.orbit_sizes)
             builder.direct("norm", (1, 1), {"norm": 1.0}, total)
         elif "norm" not in builder.columns:
             bound_norm(builder, "norm", {"norm": 1.0})
-        return {"norm": -errors.allowance * per_limit * zone.element_gain(batch.samples)}
+        return {"norm": -allowance_of(self._problem) * per_limit * zone.element_gain(batch.samples)}
 
     def _add_pins(self, builder: Builder, variant: Variant, scale: str) -> None:
         rows_at, judge = self.scaled.point_rows, self._judge

@@ -30,7 +30,7 @@ def best_descent(
     outcomes, is_large = list(known), judge.active.sum() >= _LARGE_ELEMENTS
     for start in starts:
         best = best_of(judge, outcomes).weights if outcomes else start
-        rival_db = _cost_db(judge, best) if outcomes and meets_mask(judge, best) else np.inf
+        rival_db = _cost_db(judge, best) if outcomes and judge.is_met_by(best) else np.inf
         is_known = any(start is outcome.weights for outcome in known)
         with run.keeping(best):
             if not is_large or steps:
@@ -100,14 +100,9 @@ def free_phase(
             final = _fixed_phase(method, attempt.weights, None)
         attempt = final if final.solved else attempt
         # A gain in the total field is met only once its polarisation has settled.
-        if not final.solved or meets_mask(judge, attempt.weights):
+        if not final.solved or judge.is_met_by(attempt.weights):
             break
     return Outcome(attempt.weights, name)
-
-
-def meets_mask(judge: Judge, weights: Complexes) -> bool:
-    """Return whether unsteered weights meet every constraint within the tolerance."""
-    return worst_violation_db(judge.margins(weights)) <= judge.problem.tolerance_db
 
 
 def best_of(judge: Judge, outcomes: list[Outcome]) -> Outcome:
@@ -115,7 +110,7 @@ def best_of(judge: Judge, outcomes: list[Outcome]) -> Outcome:
 
     def rank(place: int) -> tuple[float, float]:
         weights = outcomes[place].weights
-        if not meets_mask(judge, weights):
+        if not judge.is_met_by(weights):
             return worst_violation_db(judge.margins(weights)), 0.0
         return 0.0, _cost_db(judge, weights) + 1e-3 * place
 

@@ -11,7 +11,7 @@ from arraysynth.spec.objectives import Beamwidth, Directivity
 from arraysynth.synthesis import autocorrelation
 from arraysynth.synthesis.beamwidth import narrowest_beam
 from arraysynth.synthesis.convex import Convex, Unmet
-from arraysynth.synthesis.local import best_descent, best_of, free_phase, meets_mask
+from arraysynth.synthesis.local import best_descent, best_of, free_phase
 from arraysynth.synthesis.phase_only import (
     SEARCH_METHOD,
     bounded,
@@ -93,7 +93,7 @@ def _freed(
     if (
         isinstance(zero, Unmet)
         and judge.problem.phase != "free"
-        and not meets_mask(judge, best.weights)
+        and not judge.is_met_by(best.weights)
     ):
         raise zero
     return bounded(judge, best)
@@ -135,7 +135,7 @@ def _over_all_phases(judge: Judge, run: Run, zero: Outcome | Unmet) -> Outcome |
     best = best_of(judge, outcomes)
     limit = spectrum.energy_db
     restrictions = () if limit is None else (f"weight energy of at most {limit:.1f} dB",)
-    if not meets_mask(judge, best.weights):
+    if not judge.is_met_by(best.weights):
         return None
     if best is zero and reached_db > spectrum.bound_db + OPTIMAL_WITHIN_DB:
         return best

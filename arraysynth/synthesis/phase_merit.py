@@ -14,6 +14,7 @@ from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Bools, Floats, from_db
 from arraysynth.spec import objectives
 from arraysynth.spec.constraints import Channel
+from arraysynth.spec.problem import allowance_of
 from arraysynth.synthesis.phase_cost import Cost
 from arraysynth.synthesis.phase_layout import Layout, PatternMap
 
@@ -98,7 +99,7 @@ class Merit:
         self._weights = np.r_[np.ones(len(self._caps)), np.repeat([p.weight for p in rows], counts)]
         self._spare = np.zeros(len(self._levels))
         if errors is not None and errors.allowance and rows:
-            self._spare = errors.allowance * np.concatenate(
+            self._spare = allowance_of(judge.problem) * np.concatenate(
                 [
                     part.levels * 0 if part.zone is None else part.zone.element_gain(part.samples)
                     for part in rows

@@ -6,15 +6,18 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from threadpoolctl import ThreadpoolController
 
 from arraysynth.core.arrays import Complexes, Ints
+from arraysynth.core.parallel import in_task
 
 # Below this many unknowns a second BLAS thread costs more in hand-overs than it gains.
 _THREADED_FROM = 1500
 _QUIET_SECONDS = 1.0
+_CALLERS_THREADS = ContextVar("callers_threads", default=0)
 
 
 class OutOfTime(Exception):
@@ -97,14 +100,20 @@ class Run:
 
 
 @functools.cache
-def _pools() -> tuple[ThreadpoolController, int]:
-    controller = ThreadpoolController().select(user_api="blas")
-    return controller, max((int(pool["num_threads"]) for pool in controller.info()), default=1)
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def blas_threads(unknowns: int = 0) -> Iterator[None]:
-    """Use one BLAS thread inside, unless the Newton matrix is large enough to gain from more."""
-    controller, available = _pools()
-    with controller.limit(limits=available if unknowns >= _THREADED_FROM else 1):
-        yield
+    """Use one BLAS thread inside, or for a large Newton matrix as many as the caller had."""
+    available = _CALLERS_THREADS.get() or max(
+        (int(pool["num_threads"]) for pool in _pools().info()), default=1
+    )
+    token = _CALLERS_THREADS.set(available)
+    try:
+        is_threaded = unknowns >= _THREADED_FROM and not in_task()
+        with _pools().limit(limits=available if is_threaded else 1):
+            yield
+    finally:
+        _CALLERS_THREADS.reset(token)

@@ -23,7 +23,9 @@ class Scaled:
 
     def weights(self, x: Floats) -> Complexes:
         """Return the weights of a program's variables."""
-        return np.asarray(self.reduction.basis @ (self.unit * x[: self.sampler.size]), dtype=complex)
+        return np.asarray(
+            self.reduction.basis @ (self.unit * x[: self.sampler.size]), dtype=complex
+        )
 
     def unknowns(self, weights: Complexes) -> Floats:
         """Return the x whose weights are nearest to these."""

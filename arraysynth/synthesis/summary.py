@@ -1,6 +1,7 @@
 """A design in a few rows, for a terminal and for Jupyter."""
 
 import html
+import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -16,7 +17,8 @@ def verdict(design: "Design") -> str:
             "every limit is eased by that much"
         )
     holds = f"the mask holds within {tolerance:g} dB" if design.margins else "there is no mask"
-    endings = {"optimal": ", and no weights do better", "feasible": ", with no proof of optimality"}
+    best = ", and no weights do better" + " under the restriction" * bool(design.restrictions)
+    endings = {"optimal": best, "feasible": ", with no proof of optimality"}
     return f"{design.status}: {holds}{endings.get(design.status, '')}"
 
 
@@ -43,7 +45,9 @@ def summary_rows(design: "Design") -> list[tuple[str, str]]:
 
 def baseline_verdict(design: "Design", baseline: "Design") -> str:
     """Return what optimisation gained over the fitted taper, or that the taper falls short."""
-    taper = repr(baseline.problem.taper)
+    taper = re.sub(
+        r"\d+\.\d{7,}", lambda found: f"{float(found[0]):.5g}", repr(baseline.problem.taper)
+    )
     if baseline.status == "missed":
         missed_db = baseline.worst_violation_db
         return f"{taper} cannot meet the mask: at best it misses by {missed_db:.2f} dB"

@@ -10,7 +10,6 @@ from arraysynth.core.arrays import Bools, Complexes, Floats
 from arraysynth.core.errors import require
 from arraysynth.spec.constraints import AmplitudeRange
 from arraysynth.synthesis.convex import Convex, Unmet
-from arraysynth.synthesis.local import meets_mask
 from arraysynth.synthesis.run import Outcome, Run
 
 _PRUNINGS = 12
@@ -130,4 +129,4 @@ def _polished(judge: Judge, run: Run, kept: Bools, phases: Complexes) -> Outcome
         outcome = Convex(fewer, run).solve(phases=phases * kept)
     except Unmet:
         return None
-    return outcome if meets_mask(judge, outcome.weights) else None
+    return outcome if judge.is_met_by(outcome.weights) else None

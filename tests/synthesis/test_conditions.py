@@ -219,3 +219,19 @@ def test_thinning_refuses_problems_that_it_would_make_nonsense_of():
         syn.solve(syn.Problem(syn.linear(8), [], syn.peak_sidelobe(20), thinning={}))
     with pytest.raises(syn.InputError, match="amplitude_range forbids"):
         syn.solve(syn.Problem(syn.linear(8), [syn.amplitude_range(3)], thinning={}))
+
+
+def test_position_errors_are_allowed_for_at_the_top_of_the_band():
+    problem = syn.Problem(
+        syn.linear(16),
+        [syn.gain(), syn.shelf(25, max_db=-20)],
+        band=syn.band(0.6, steering="delay"),
+        tolerances=syn.tolerances(position=0.01, worst_case=True),
+    )
+    design = syn.solve(problem)
+    u = np.linspace(np.sin(np.radians(25)), 1, 2000)
+    field = np.abs(
+        np.exp(2j * np.pi * 1.3 * np.outer(u, problem.array.positions[:, 0])) @ design.weights
+    )
+    worst = field.max() + 2 * np.sin(np.pi * 0.01 * 1.3) * np.abs(design.weights).sum()
+    assert 20 * np.log10(worst) <= -19.99
