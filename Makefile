@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/arraysynth solve problems/sombrero-30.toml --out out/sombrero-30
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

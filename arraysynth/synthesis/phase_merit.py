@@ -99,7 +99,7 @@ class Merit:
         self._weights = np.r_[np.ones(len(self._caps)), np.repeat([p.weight for p in rows], counts)]
         self._spare = np.zeros(len(self._levels))
         if errors is not None and errors.allowance and rows:
-            self._spare = allowance_of(judge.problem) * np.concatenate(
+            self._spare = allowance_of(self._judge.problem) * np.concatenate(
                 [
                     part.levels * 0 if part.zone is None else part.zone.element_gain(part.samples)
                     for part in rows
