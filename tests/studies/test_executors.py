@@ -122,7 +122,7 @@ def test_values_are_read_as_typed(command, tmp_path, vary, cells):
 def test_bad_input_writes_nothing(command, tmp_path, options, words):
     done = command(*options)
     assert done.exit_code == 2
-    assert words in done.stderr
+    assert words in done.output
     assert not (tmp_path / "out").exists()
 
 
@@ -130,4 +130,4 @@ def test_a_missing_dask_names_the_extra(command, scheduler, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     done = command("--vary", LEVELS, "--scheduler", scheduler)
     assert done.exit_code == 2
-    assert "arraysynth[cluster]" in done.stderr
+    assert "arraysynth[cluster]" in done.output
