@@ -14,6 +14,10 @@ from arraysynth.spec.region import EDGE_TOLERANCE, Frame
 Keep = Callable[[Floats, Floats, float], Bools]
 """Says which (u, v) are wanted, given a margin to leave around them."""
 
+DENSITY, LINE_DENSITY = 5.0, 24.0
+"""The least samples per lobe with which a region is searched, on a plane and along a line."""
+
+_REMEDY = "Use a smaller region or an array with a smaller span, and check the units."
 _LANDMARKS = np.linspace(0, 1, 97)
 
 
@@ -99,7 +103,20 @@ def trace_arcs(
     return Trace(*(column[wanted] for column in columns))
 
 
-_REMEDY = "Use a smaller region or an array with a smaller span, and check the units."
+def check_size(domain: Domain, arcs: list[Arc], frame: Frame, lobe: float) -> None:
+    """Refuse a region whose search, at its least density, would pass the limit on samples."""
+    if domain.is_line:
+        count = sum(arc.length for arc in arcs) * LINE_DENSITY / lobe
+    else:
+        marks = _landmarks(domain, arcs, frame)[:, :2]
+        count = float(np.prod(np.ptp(marks, axis=0) * DENSITY / lobe)) if len(marks) else 0.0
+    limits.check_limit("samples in one region", count, limits.SAMPLES, _REMEDY)
+
+
+def _landmarks(domain: Domain, arcs: list[Arc], frame: Frame) -> Floats:
+    edges = domain.edges(frame)
+    outline = [edges[arc.edge](arc.start + (arc.stop - arc.start) * _LANDMARKS) for arc in arcs]
+    return np.concatenate([np.zeros((0, 3)), *outline])
 
 
 def grid_region(
@@ -120,13 +137,10 @@ def grid_region(
     """
     if domain.is_line:
         return []
-    edges = domain.edges(frame)
-    outline = [edges[arc.edge](arc.start + (arc.stop - arc.start) * _LANDMARKS) for arc in arcs]
-    grids = []
+    outline, grids = _landmarks(domain, arcs, frame), []
     for side in (1.0, -1.0):
         chart = Chart(side, angular)
-        marks = np.concatenate([np.zeros((0, 3)), *outline])
-        marks = marks[marks[:, 2] * side >= -1e-9]
+        marks = outline[outline[:, 2] * side >= -1e-9]
         pole = np.array([[0.0, 0.0, side]])
         has_pole = domain.depth(pole, frame)[0] > 0
         if not len(marks) or not (side > 0 or has_pole or marks[:, 2].min() < -1e-9):

@@ -6,14 +6,12 @@ import numpy as np
 
 from arraysynth.analysis.boundary import Domain
 from arraysynth.analysis.cases import Samples
-from arraysynth.analysis.mesh import Chart, Grid, Keep, Trace
+from arraysynth.analysis.mesh import DENSITY, LINE_DENSITY, Chart, Grid, Keep, Trace
 from arraysynth.analysis.zone import Mesh, Zone
 from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, to_db
 from arraysynth.fields.climb import climb
 from arraysynth.fields.transform import PRECISION
 
-_DENSITY = 5.0
-_LINE_DENSITY = 24.0
 # Lobes beside the main beam narrow as they get lower, so deeper limits get finer grids.
 _FINER_BELOW_DB = ((90.0, 3.0), (65.0, 2.0), (45.0, 1.5))
 # How far a grid node, and a crest found between nodes, can lie below their lobe's summit.
@@ -52,9 +50,9 @@ def find_peaks(
     depth_db = search.calibrate(zone.mesh(1, 2, keep))
     fineness = next((factor for below, factor in _FINER_BELOW_DB if depth_db > below), 1.0)
     # Small arrays cost little to search finely, and are the ones that turn superdirective.
-    density = max(_DENSITY, 40 * zone.lobe) * fineness
+    density = max(DENSITY, 40 * zone.lobe) * fineness
     return search.run(
-        zone.mesh(density, _LINE_DENSITY * fineness if zone.is_line else 2 * density, keep)
+        zone.mesh(density, LINE_DENSITY * fineness if zone.is_line else 2 * density, keep)
     )
 
 

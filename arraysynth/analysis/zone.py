@@ -6,7 +6,7 @@ import numpy as np
 
 from arraysynth.analysis.boundary import Arc, Domain
 from arraysynth.analysis.cases import Cases, Samples
-from arraysynth.analysis.mesh import Grid, Keep, Trace, grid_region, trace_arcs
+from arraysynth.analysis.mesh import Grid, Keep, Trace, check_size, grid_region, trace_arcs
 from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, from_db
 from arraysynth.core.errors import require
 from arraysynth.fields.transform import PRECISION
@@ -16,6 +16,8 @@ from arraysynth.spec.region import EDGE_TOLERANCE, Frame
 from arraysynth.spec.shapes import Ring
 
 _BLOCK = 1 << 20
+# With lobes this wide, no region can need too many samples at the least density.
+_SURELY_SMALL = 1 / 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,8 @@ class Zone:
             + (" on the v = 0 cut, which is a line array's pattern" if self.is_line else "")
             + ". Widen it, or move it into view.",
         )
+        for number, part in enumerate(self._parts if self.lobe < _SURELY_SMALL else ()):
+            check_size(part, self._arcs_of(number, cases.beam), self.frame(cases.beam), self.lobe)
 
     def frame(self, beam: Floats) -> Frame:
         """Return the frame of a steering direction, or of one per sample."""

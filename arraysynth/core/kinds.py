@@ -282,7 +282,7 @@ def _convert(name: str, value: Any, hint: Any, folder: Path | None, depth: int) 
 
 def _number(name: str, value: Any, wanted: type) -> Any:
     usable = abs(value) <= _LARGEST_NUMBER and not math.isnan(value)
-    require(usable, f"{name} = {_brief(value)} is not a finite number. Give one.")
+    require(usable, f"{name} = {_brief(value)} is not a finite number. Give one within ±1e30.")
     require(wanted is float or value == int(value), f"{name} = {value} must be a whole number.")
     if name.endswith("_db"):
         require(

@@ -3,6 +3,7 @@
 from arraysynth.core.errors import require
 
 ELEMENTS = 250_000
+PHASE_ONLY_ELEMENTS = 50_000
 UNKNOWNS = 12_000
 """Real unknowns left after symmetry. The Newton matrix takes 8 bytes times their square."""
 SAMPLES = 30_000_000

@@ -19,7 +19,12 @@ BORESIGHT.setflags(write=False)
 
 
 def _stack(*components: ArrayLike) -> Floats:
-    return np.stack(np.broadcast_arrays(*components), axis=-1) + 0.0
+    vectors = np.empty((*np.broadcast(*components).shape, 3))
+    for axis, component in enumerate(components):
+        vectors[..., axis] = component
+    # Adding zero turns −0.0 into 0.0, on which the angles of an exact axis depend.
+    vectors += 0.0
+    return vectors
 
 
 def from_angles(theta: ArrayLike, phi: ArrayLike = 0.0) -> Floats:

@@ -248,7 +248,7 @@ def hardware(
     if attenuator_step_db is not None and attenuator_range_db is not None:
         require(
             1e-4 <= attenuator_step_db <= attenuator_range_db,
-            "attenuator_step_db must be positive and at most attenuator_range_db.",
+            "attenuator_step_db must be from 0.0001 dB up to attenuator_range_db.",
         )
     return Hardware(phase_bits, attenuator_step_db, attenuator_range_db)
 

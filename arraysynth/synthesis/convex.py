@@ -24,6 +24,8 @@ _GUARD_DB = 60.0
 _SMALL_GUARD_DB = 100.0
 _SAFE_GUARD_DB = 30.0
 _LAST_GUARD_DB = 160.0
+# The guards under which an optimum with needlessly large weights is sought again.
+_ORDINARY_DB = (20.0, 40.0)
 _SMALL_ELEMENTS = 100
 _FALLBACK_ENTRIES = 2e6
 _LOBE_ROUNDS = 12
@@ -40,7 +42,9 @@ class Unmet(Exception):
 class Convex:
     """Solves one problem for a fixed phase under its floors, as often as asked."""
 
-    def __init__(self, judge: Judge, run: Run, *, free_phase: bool = False) -> None:
+    def __init__(
+        self, judge: Judge, run: Run, *, free_phase: bool = False, pin_lobes: bool = True
+    ) -> None:
         self.judge, self.run = judge, run
         problem = judge.problem
         terms = [*problem.constraints, problem.objective]
@@ -48,7 +52,7 @@ class Convex:
         self._solver = run.solver or ("CLARABEL" if needs_cvxpy else None)
         self.refiner = Refiner(judge, reduce(judge, free_phase=free_phase), run, self._solver)
         is_small = judge.active.sum() <= _SMALL_ELEMENTS and self._solver is None
-        self._odd = odd_beam_of(problem)
+        self._odd = odd_beam_of(problem) if pin_lobes else None
         self.variant = Variant(
             _SMALL_GUARD_DB if is_small else _GUARD_DB, lobes=self._first_lobes()
         )
@@ -109,29 +113,35 @@ class Convex:
         if self.variant.lobes is not None:
             offset = np.hypot(*(self.variant.lobes[0] - self.judge.cases.beam)[:2])
             found.append(f"the lobes peak {offset:.4f} from the null, in sine space")
-        if attempt.energy_db is not None:
+        if attempt.energy_db is not None and (attempt.is_held or attempt.bound_db is not None):
             found.append(f"weight energy of at most {attempt.energy_db:.1f} dB")
         return tuple(found)
 
     def _tamed(self, attempt: Attempt) -> Attempt:
-        """Return ordinary weights in place of superdirective ones, if they are optimal too.
+        """Return ordinary weights in place of huge ones, if they are as good.
 
-        Where the invisible region is free, the middle of the optimal set is superdirective.
+        Where some directions are free, the middle of the optimal set has far more energy than
+        it needs.
         """
         goal = self.judge.problem.objective
         if not attempt.solved or attempt.is_held or goal is None or isinstance(goal, WeightNorm):
             return attempt
+        unit_db = float(to_db(self.refiner.formulation.scaled.unit))
         excess = superdirective_excess(self.judge, attempt.weights)
-        if excess is None or attempt.bound_db is None:
-            return attempt
-        guard_db = excess.cap_db - float(to_db(self.refiner.formulation.scaled.unit))
-        with self.run.keeping(attempt.weights):
-            tame = self.refiner.solve(dataclasses.replace(self.variant, guard_db=guard_db))
-        if not tame.solved or not self.judge.is_met_by(tame.weights):
-            return attempt
-        if abs(self.judge.objective_db(tame.weights) - attempt.bound_db) > OPTIMAL_WITHIN_DB:
-            return attempt
-        return dataclasses.replace(attempt, weights=tame.weights)
+        spent_db = to_db(np.linalg.norm(attempt.weights)) - unit_db
+        guards = [db for db in _ORDINARY_DB if db + 20 < spent_db]
+        for guard_db in guards if excess is None else [excess.cap_db - unit_db]:
+            with self.run.keeping(attempt.weights):
+                tame = self.refiner.solve(dataclasses.replace(self.variant, guard_db=guard_db))
+            if not tame.solved or not self.judge.is_met_by(tame.weights):
+                continue
+            if attempt.bound_db is None:
+                gap_db = tame.cost_db - attempt.cost_db
+            else:
+                gap_db = self.judge.objective_db(tame.weights) - attempt.bound_db
+            if abs(gap_db) <= OPTIMAL_WITHIN_DB:
+                return dataclasses.replace(attempt, weights=tame.weights)
+        return attempt
 
     def _rescue(self, failed: Attempt) -> Attempt:
         """Tell an infeasible mask from numerical trouble, and mend what can be mended."""
@@ -187,7 +197,7 @@ class Convex:
             if (
                 raised is None
                 or not raised.solved
-                or not raised.bound_db
+                or raised.bound_db is None
                 or raised.bound_db < raised.cost_db - 0.05
             ):
                 self.variant, self.refiner.working.batches = settled, samples

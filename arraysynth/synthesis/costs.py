@@ -36,6 +36,10 @@ class Cost:
     radius_per_cost: float = np.inf
     is_coercive: bool = False
 
+    def is_telling(self, bound: float) -> bool:
+        """Return whether a bound on the cost says anything. A quantity is never below zero."""
+        return bool(np.isfinite(bound)) and (self.factor < 0 or bound > self.least)
+
     def db(self, cost: float) -> float:
         """Return the quantity in dB."""
         size = cost * np.sign(self.factor)

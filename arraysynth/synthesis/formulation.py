@@ -174,9 +174,10 @@ class Formulation:
                 rows = rows_at(judge.gain_samples(gain).points, gain.channel, variant.phases)
                 pin(builder, rows, float(from_db(gain.level_db)), scale)
         odd = odd_beam_of(self._problem)
-        if odd is not None and variant.lobes is not None:
+        if odd is not None:
             level = float(from_db(odd.level_db))
-            pin(builder, rows_at(variant.lobes, odd.channel, variant.phases), level, scale)
+            if variant.lobes is not None:
+                pin(builder, rows_at(variant.lobes, odd.channel, variant.phases), level, scale)
             for row in rows_at(judge.cases.beam[None], odd.channel, variant.phases):
                 builder.equal(row[0] / level, {})
 

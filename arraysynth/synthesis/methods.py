@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 
 from arraysynth.analysis.check import Judge
+from arraysynth.analysis.odd import odd_beam_of
 from arraysynth.core.arrays import Complexes
-from arraysynth.spec.constraints import AmplitudeRange, Gain
-from arraysynth.spec.objectives import Beamwidth, Directivity
+from arraysynth.spec.constraints import AmplitudeRange, Gain, shelf
+from arraysynth.spec.objectives import Beamwidth, Directivity, Slope
 from arraysynth.synthesis import autocorrelation
 from arraysynth.synthesis.beamwidth import narrowest_beam
 from arraysynth.synthesis.convex import Convex, Unmet
@@ -41,6 +42,10 @@ def optimise(judge: Judge, run: Run, start: Complexes | None) -> Outcome:
         return thin(judge, run)
     if any(isinstance(item, AmplitudeRange) for item in problem.constraints):
         return _limited_range(judge, run, start)
+    if isinstance(problem.objective, Slope) and not problem.objective.per_noise:
+        capped = _steepest_under_peak(judge, run)
+        if capped is not None:
+            return capped
     gains = [item for item in problem.constraints if isinstance(item, Gain)]
     has_floor = any(zone.limit.is_floor for zone in judge.zones)
     pinned = [gain.channel.polarization for gain in gains]
@@ -62,6 +67,26 @@ def optimise(judge: Judge, run: Run, start: Complexes | None) -> Outcome:
     if isinstance(zero, Unmet):
         raise zero
     return zero
+
+
+def _steepest_under_peak(judge: Judge, run: Run) -> Outcome | None:
+    """Return the greatest slope with the lobes' level as a ceiling, if the lobes then reach it.
+
+    Pinned at points instead, the lobes could swell elsewhere to buy slope.
+    """
+    problem, odd = judge.problem, odd_beam_of(judge.problem)
+    assert odd is not None
+    is_periodic = any(zone.limit.region.passes_horizon for zone in judge.zones)
+    ceiling = shelf(0, max_db=odd.level_db, extent="period" if is_periodic else "visible")
+    capped = Judge(problem.replace(constraints=[*problem.constraints, ceiling]))
+    try:
+        outcome = Convex(capped, run, pin_lobes=False).solve()
+    except Unmet:
+        return None
+    if not judge.is_met_by(outcome.weights):
+        return None
+    restrictions = (*outcome.restrictions, "the pattern is nowhere above its lobes")
+    return dataclasses.replace(outcome, restrictions=restrictions)
 
 
 def _zero_phase(judge: Judge, run: Run, start: Complexes | None) -> Outcome | Unmet:

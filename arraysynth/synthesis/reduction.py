@@ -17,6 +17,7 @@ from arraysynth.analysis.check import Judge
 from arraysynth.analysis.odd import odd_beam_of
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Bools, Floats, Ints, to_db
+from arraysynth.core.errors import require
 from arraysynth.geometry.directions import from_uv
 from arraysynth.geometry.symmetry import PointSet, invariant_basis, plane_operations
 from arraysynth.spec.constraints import CvxpyConstraints, Gain
@@ -133,6 +134,11 @@ def reduce(judge: Judge, *, free_phase: bool = False) -> Reduction:
         odd = odd_beam_of(problem)
         del parts[1.0 if odd is not None and odd.beam != "delta_delta" else 1j]
     basis = sparse.hstack([part * factor for factor, part in parts.items()], format="csc")
+    require(
+        basis.shape[1],
+        "the weights cannot differ across the array's middle, so they make no difference beam. "
+        "Use elements or subarrays on both sides of it.",
+    )
     leaders = basis.indices[basis.indptr[:-1]]
     basis = sparse.csc_array(elements.spread @ basis)
     basis.sort_indices()

@@ -223,10 +223,8 @@ class Refiner:
             solved,
             weights,
             model.cost.db(cost),
-            model.cost.db(bound),
-            float(to_db(np.linalg.norm(weights) * radius / max(size, 1e-300)))
-            if is_limited
-            else None,
+            model.cost.db(bound) if model.cost.is_telling(bound) else None,
+            float(to_db(self.formulation.scaled.unit * radius)) if is_limited else None,
             is_held,
             *self._pressures(program, solution),
         )

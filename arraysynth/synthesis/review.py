@@ -3,14 +3,17 @@
 import numpy as np
 
 from arraysynth.analysis.check import Judge, place_of, worst_violation_db
+from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, to_db
-from arraysynth.core.errors import InputError, warn
+from arraysynth.core.errors import InputError, located, require, warn
 from arraysynth.spec.constraints import CvxpyConstraints, Gain, OddBeam, gain
 from arraysynth.spec.objectives import CvxpyCost, MeanSquare
 from arraysynth.spec.problem import Problem, label_of
 from arraysynth.synthesis.design import Design, Status
+from arraysynth.synthesis.reduction import reduce
 from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB
 from arraysynth.synthesis.run import Outcome
+from arraysynth.synthesis.sampling import check_unknowns
 from arraysynth.synthesis.superdirective import superdirective_excess
 
 
@@ -28,7 +31,25 @@ def anchored(problem: Problem) -> Problem:
     return problem.replace(constraints=[*problem.constraints, gain(name="implied gain")])
 
 
-def refuse_overlaps(judge: Judge) -> None:
+def refuse_hopeless(judge: Judge) -> None:
+    """Refuse, before any long work, a problem that is too large or that contradicts itself."""
+    problem, count = judge.problem, int(judge.active.sum())
+    if problem.weights == "phase_only":
+        limits.check_limit("phase-only elements", count, limits.PHASE_ONLY_ELEMENTS, "Use a chirp.")
+    elif problem.taper is not None and 2 * count > limits.UNKNOWNS:
+        check_unknowns(reduce(judge))
+    for index, item in enumerate(problem.constraints):
+        if isinstance(item, Gain):
+            with located(label_of(problem, index)):
+                where = judge.gain_samples(item).points
+                require(
+                    np.abs(judge.antenna.responses(where, item.channel.polarization)).max() > 1e-14,
+                    "the elements radiate nothing in its direction. Move it or change the element.",
+                )
+    _refuse_overlaps(judge)
+
+
+def _refuse_overlaps(judge: Judge) -> None:
     """Refuse a floor that lies above a ceiling over part of their regions."""
     problem = judge.problem
     for floor in (zone for zone in judge.zones if zone.limit.is_floor):

@@ -56,12 +56,7 @@ class Sampler:
         self.judge, self.reduction = judge, reduction
         problem, antenna = judge.problem, judge.antenna
         self.size = reduction.basis.shape[1]
-        limits.check_limit(
-            "unknowns",
-            self.size,
-            limits.UNKNOWNS,
-            "Use fewer elements, subarrays, or a mask and steering that keep more symmetry.",
-        )
+        check_unknowns(reduction)
         zones = [*judge.zones, *([judge.peak_zone] if judge.peak_zone else [])]
         self.zones = zones
         channels = [zone.limit.channel for zone in zones + [zone for zone, _ in judge.mean_zones]]
@@ -153,6 +148,16 @@ class Sampler:
         responses = responses * phasors(judge.centre[None], -offsets)
         rows = split_parts(np.array([part @ basis for part in responses]), self.parts)
         return rows, unit_columns(phases)
+
+
+def check_unknowns(reduction: Reduction) -> None:
+    """Refuse a problem whose Newton matrix would be too large."""
+    limits.check_limit(
+        "unknowns",
+        reduction.basis.shape[1],
+        limits.UNKNOWNS,
+        "Use fewer elements, subarrays, or a mask and steering that keep more symmetry.",
+    )
 
 
 def unit_columns(vectors: Floats) -> Floats:

@@ -21,7 +21,7 @@ from arraysynth.synthesis.design import Design, Interrupted
 from arraysynth.synthesis.fit import fit_taper
 from arraysynth.synthesis.methods import optimise
 from arraysynth.synthesis.quantise import quantise
-from arraysynth.synthesis.review import anchored, judged, refuse_overlaps
+from arraysynth.synthesis.review import anchored, judged, refuse_hopeless
 from arraysynth.synthesis.run import Outcome, OutOfTime, Run, blas_threads
 from arraysynth.synthesis.scaling import scaled_to_mask
 from arraysynth.tapers.base import Taper
@@ -137,7 +137,7 @@ def _solve(problem: Problem, run: Run, start: Design | Taper | ArrayLike | None)
             outcome = quantise(judge, run, outcome, None)
         return judged(judge, outcome, is_given=True)
     judge = Judge(anchored(problem))
-    refuse_overlaps(judge)
+    refuse_hopeless(judge)
     guess = None if start is None else _unsteered(judge, start)
     baseline = None
     try:

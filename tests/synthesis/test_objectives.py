@@ -99,6 +99,24 @@ def test_the_optimum_is_at_least_as_sensitive_as_bayliss_and_chesley(taper, beam
     assert syn.solve(problem).objective_db > analytic.objective_db
 
 
+@pytest.mark.parametrize("options", [{"steer": {"theta": 25, "phi": 40}}, {"failed": [3]}])
+def test_slope_is_not_bought_by_swelling_a_lobe_where_there_is_no_symmetry(options):
+    constraints = [syn.difference_beam(), syn.shelf(30, max_db=-25)]
+    design = syn.solve(
+        syn.Problem(syn.rectangular(shape=(8, 8)), constraints, syn.slope(), **options)
+    )
+    level = dense.db(design.pattern(np.linspace(0, 60, 241)[:, None], np.arange(360)))
+    assert (design.status, level.max()) == ("optimal", pytest.approx(0, abs=0.011))
+
+
+@pytest.mark.parametrize(
+    "goal", [syn.peak_sidelobe(12), syn.peak_sidelobe(region=syn.cone(50, radius=3))]
+)
+def test_weights_stay_ordinary_where_huge_ones_are_no_better(goal):
+    design = syn.solve(syn.Problem(syn.rectangular(shape=(16, 16)), [syn.gain()], goal))
+    assert design.metrics["weight_energy_loss_db"] <= 20
+
+
 def test_greatest_directivity_is_the_sinc_matrix_formula(solve):
     array = syn.points([[0, 0, 0], [0.4, 0, 0], [0.1, 0.5, 0.2], [0.7, 0.6, 0], [-0.3, 0.4, 0.1]])
     coupling = np.sinc(2 * np.linalg.norm(array.positions[:, None] - array.positions, axis=2))

@@ -177,9 +177,19 @@ def test_progress_shows_once_a_solve_is_long(monkeypatch, capsys):
             "45,000 unknowns",
         ),
         (lambda: syn.Problem(syn.points([[0, 0], [1e5, 3], [7, 1e5]]), [MESA]), "past the limit"),
+        (lambda: syn.Problem(syn.linear(8, 1e5), [syn.shelf(20, max_db=-9)]), "past the limit"),
+        (lambda: syn.Problem(syn.linear(60_000), weights="phase_only"), "phase-only elements"),
+        (
+            lambda: syn.Problem(syn.rectangular(shape=(1, 8)), [syn.difference_beam()]),
+            "no difference",
+        ),
+        (
+            lambda: syn.Problem(SQUARE, element=syn.elements.cosine(), steer={"theta": 90}),
+            "nothing",
+        ),
     ],
 )
-def test_problems_past_a_limit_are_refused(problem, message):
+def test_hopeless_problems_are_refused(problem, message):
     with pytest.raises(syn.InputError, match=message):
         syn.solve(problem())
 
