@@ -14,7 +14,7 @@ def measure(quick: bool) -> list[Result]:
     for name in list(BEAMS)[: 1 if quick else None]:
         radii = (10, REPORT_RADIUS) if name == "Sombrero" else (7, 12)
         for radius in (5,) if quick else radii:
-            levels = (-23,) if name == "Sombrero" else (-15, -20)
+            levels = {"Linear": (-12,), "Gaussian": (-15, -20), "Sombrero": (-23,)}[name]
             for shelf_db in levels[: 1 if quick else None]:
                 print(f"   {name} chirp, radius {radius}, {shelf_db} dB", flush=True)
                 row = {"chirp": name, "elements": len(disc(radius)), "shelf_db": shelf_db}
@@ -34,19 +34,22 @@ def _problem(name: str, radius: float, shelf_db: float, ease_db: float) -> syn.P
     return syn.Problem(disc(radius), constraints, syn.max_weight(), weights="phase_only")
 
 
-def _chirp(name: str, radius: float) -> syn.tapers.Taper:
-    """Return one of the report's chirps, scaled to the aperture, for the fit to start from."""
+def _chirps(name: str, radius: float) -> list[syn.tapers.Taper]:
+    """Return chirps like the report's, scaled to the aperture. The fit is local, so try several."""
     scale = radius / REPORT_RADIUS
     if name == "Linear":
-        return syn.tapers.linear_chirp(0.008 / scale**2)
+        # An odd count of Fresnel zones, α R², leaves no null in the middle of the beam.
+        return [syn.tapers.linear_chirp(zones / radius**2) for zones in (1.5, 3, 5)]
     if name == "Gaussian":
-        return syn.tapers.gaussian_chirp(0.1068 / scale, 1.05 * radius)
-    return syn.tapers.sombrero_chirp(0.3291, 24 * scale, 12 * scale, 0.68, 6)
+        return [syn.tapers.gaussian_chirp(k0 / scale, 1.05 * radius) for k0 in (0.07, 0.1068)]
+    shapes = ((24, 12, 0.68), (21, 10, 0.4))
+    return [syn.tapers.sombrero_chirp(0.3291, r * scale, a * scale, b, 6) for r, a, b in shapes]
 
 
 def _compare(name: str, radius: float, shelf_db: float) -> Result:
     exact = _problem(name, radius, shelf_db, 0)
-    chirp = syn.fit_taper(exact.replace(taper=_chirp(name, radius)))
+    fits = [syn.fit_taper(exact.replace(taper=taper)) for taper in _chirps(name, radius)]
+    chirp = min(fits, key=lambda fit: (max(fit.worst_violation_db, 0.01), fit.objective_db))
     eased = _problem(name, radius, shelf_db, max(chirp.worst_violation_db, 0))
     return {
         "taper": repr(chirp.problem.taper),

@@ -90,7 +90,7 @@ def _beam_edge(array: syn.Array, taper: syn.tapers.Taper, level_db: float) -> fl
     pattern = syn.Pattern(array, taper.weights(array))
     lobes = syn.analysis.find_lobes(pattern, beam=taper.beam)
     level = field(lobes.peak_db + level_db)
-    rays = np.exp(1j * np.linspace(0, np.pi / 2, 1 if array.is_line else 181))
+    rays = np.exp(1j * np.linspace(0, np.pi / 2, 1 if array.is_line else 1441))
     turn = np.exp(-1j * np.angle(pattern.uv(*np.abs(lobes.peaks[0, :2]))))
 
     def signed(sines: np.ndarray) -> np.ndarray:
@@ -142,6 +142,9 @@ def _figure(data: Result, images: Path) -> str:
             axes.plot(counts, middle, "o-", color=f"C{colour}", label=family)
             axes.fill_between(counts, least, most, color=f"C{colour}", alpha=0.15, linewidth=0)
         axes.set(xscale="log", xlabel="Elements", ylabel=f"Gain in {name}, dB")
+        axes.set_xticks([16, 64, 256, 1024], ["16", "64", "256", "1,024"])
+        axes.minorticks_off()
+        axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
         axes.legend(fontsize="small")
     figure.suptitle("The optimum over tuned tapers: lines at −30 dB, bands over all the levels")
     return saved(figure, images, "gains", "The optimum's gain over each taper, by array size")

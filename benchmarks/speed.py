@@ -4,6 +4,8 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
+from matplotlib.ticker import LogLocator
+
 import arraysynth as syn
 from benchmarks import cases, page, problems
 from benchmarks.baselines import SOLVERS
@@ -169,5 +171,9 @@ def _growth_figure(data: Result, images: Path) -> str:
             if points:
                 axes.loglog(*zip(*points, strict=True), style, color=f"C{colour}", label=name)
         axes.set(xlabel="Elements", ylabel=label)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:,g}")
+        axes.minorticks_off()
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return saved(figure, images, "growth", "Time and memory of the energy sombrero, by size")
