@@ -10,6 +10,7 @@ from arraysynth.core.arrays import Complexes, Floats, Numbers, finite_array, wei
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.elements.base import Element
 from arraysynth.fields.antenna import Antenna, Polarization
+from arraysynth.fields.transform import grid_factor
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import BORESIGHT, Direction, from_angles, from_azel, from_uv
 
@@ -103,7 +104,19 @@ class Pattern:
             f"(u, v) reaches {reach:g}, past the horizon, where only a planar array of isotropic "
             "elements has a pattern. Keep u² + v² ≤ 1.",
         )
-        return self._field(from_uv(u, v), polarization)
+        values = self._on_grid(u, v) if polarization == "co" else None
+        return self._field(from_uv(u, v), polarization) if values is None else values
+
+    def _on_grid(self, u: Floats, v: Floats) -> Numbers | None:
+        """Return the field by a quicker route, if u and v each vary along one axis alone."""
+        if u.ndim != 2 or min(u.shape) < 8 or not self.antenna.lives_in_uv:
+            return None
+        for turn in (np.asarray, np.transpose):
+            down, across = turn(u), turn(v)
+            if (down == down[:, :1]).all() and (across == across[0]).all():
+                values = grid_factor(self.array, self.weights, down[:, 0], across[0])
+                return None if values is None else turn(values)
+        return None
 
     def at(self, directions: ArrayLike, *, polarization: Polarization = "co") -> Numbers:
         """Return the field, shape (...), at unit vectors (u, v, w) of shape (..., 3).

@@ -5,6 +5,7 @@ from typing import Any
 
 import finufft
 import numpy as np
+from scipy.special import cosdg, sindg
 
 from arraysynth.core.arrays import Complexes, Floats, Ints
 from arraysynth.geometry.array import Array
@@ -14,16 +15,43 @@ PRECISION = 1e-12
 _DIRECT_TERMS = 30_000
 _FEW_OFFSETS = 200
 _BLOCK_TERMS = 1 << 20
+_CACHE_TERMS = 1 << 13
 _LARGEST_GRID = 3e7
+_CIRCLE = cosdg(np.arange(2**15) * 360 / 2**15) + 1j * sindg(np.arange(2**15) * 360 / 2**15)
 
 
 def phasors(positions: Floats, offsets: Floats) -> Complexes:
-    """Return exp(+j2π p·δ) for each offset and position, shape (m, n)."""
-    angles = offsets @ (2 * np.pi * positions.T)
-    result = np.empty(angles.shape, dtype=complex)
-    np.cos(angles, out=result.real)
-    np.sin(angles, out=result.imag)
-    return result
+    """Return exp(+j2π p·δ) for each offset and position, shape (m, n).
+
+    A table entry times a short series is exact to rounding, and three times as quick as sine and
+    cosine.
+    """
+    steps = (offsets @ (len(_CIRCLE) * positions.T)).reshape(-1)
+    result = np.empty(len(steps), dtype=complex)
+    for start in range(0, len(steps), _CACHE_TERMS):
+        part, out = steps[start : start + _CACHE_TERMS], result[start : start + _CACHE_TERMS]
+        nearest = np.rint(part)
+        angle = (part - nearest) * (2 * np.pi / len(_CIRCLE))
+        square = angle * angle
+        out.real, out.imag = 1 - square / 2, angle * (1 - square / 6)
+        out *= _CIRCLE.take(nearest.astype(np.int64) & (len(_CIRCLE) - 1))
+    return result.reshape(len(offsets), len(positions))
+
+
+def grid_factor(array: Array, weights: Complexes, u: Floats, v: Floats) -> Complexes | None:
+    """Return the array factor at every pair of u and v, if the array is a few rows and columns.
+
+    It is then a product of three small matrices.
+    """
+    (x, columns), (y, rows) = (
+        np.unique(array.positions[:, axis].round(13), return_inverse=True) for axis in (0, 1)
+    )
+    if len(x) * len(y) > 8 * len(weights) or array.positions[:, 2].any():
+        return None
+    block = np.zeros((len(x), len(y)), dtype=complex)
+    block[columns, rows] = weights
+    values: Complexes = phasors(x[:, None], u[:, None]) @ block @ phasors(v[:, None], y[:, None])
+    return values
 
 
 def steering(array: Array, beam: Floats) -> Complexes:

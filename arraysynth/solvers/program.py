@@ -58,15 +58,13 @@ class DenseOperator:
     def gram(self, blocks: Floats) -> Floats:
         k, m, n = self.shape
         roots = _block_roots(blocks)
+        factors, matrix = roots.transpose(2, 1, 0).copy(), self._matrix.transpose(1, 0, 2)
         total = np.zeros((n, n), order="F")
-        size = max(2**17 // n, 256)
+        size = max(2**17 // (k * n), 256)
         for start in range(0, m, size):
             part = slice(start, start + size)
-            for column in range(k):
-                rows = roots[column, column, part, None] * self._matrix[column, part]
-                for row in range(column + 1, k):
-                    rows += roots[row, column, part, None] * self._matrix[row, part]
-                total = blas.dsyrk(1.0, rows.T, beta=1.0, c=total, overwrite_c=True)
+            rows = factors[part] * matrix[part] if k == 1 else factors[part] @ matrix[part]
+            total = blas.dsyrk(1.0, rows.reshape(-1, n).T, beta=1.0, c=total, overwrite_c=True)
         return total.T
 
     def matrix(self) -> Floats:

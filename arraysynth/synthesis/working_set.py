@@ -37,7 +37,7 @@ class _Policy:
 
 # A row of a matrix costs its share of every iteration; a sample of a transform costs little; and
 # beside a large factorisation it costs nothing, while a further round costs much.
-_DENSE = _Policy(2, 4, 1, 0.15, 6, 0.15, 0.05, 4)
+_DENSE = _Policy(1.5, 3, 0.5, 0.25, 10, 0.1, 0.03, 6)
 _STRUCTURED = _Policy(2, 6, 2, -1e6, 1, 0.5, 0.5, 2)
 _LARGE = _Policy(5, 15, 2, -1e6, 1, 0.5, 0.5, 2)
 _LARGE_FROM = 1000

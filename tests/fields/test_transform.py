@@ -4,7 +4,7 @@ import pytest
 
 import arraysynth as syn
 from arraysynth.fields.climb import climb
-from arraysynth.fields.transform import Transform
+from arraysynth.fields.transform import Transform, phasors
 
 RNG = np.random.default_rng(0)
 ARRAYS = {
@@ -55,6 +55,20 @@ def test_every_route_is_the_direct_sum_and_has_its_adjoint(name, count):
     assert np.vdot(values, field) == pytest.approx(
         np.vdot(transform.adjoint(values), weights), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+@pytest.mark.parametrize("indexing", ["xy", "ij"])
+def test_a_grid_is_the_direct_sum_whichever_way_it_runs(name, indexing):
+    array, weights = ARRAYS[name], noise(len(ARRAYS[name]))
+    u, v = np.meshgrid(np.linspace(-0.5, 0.7, 11), np.linspace(-0.3, 0.6, 9), indexing=indexing)
+    direct = dense.field(array.positions, weights, dense.lifted(u, v)).reshape(u.shape)
+    np.testing.assert_allclose(syn.Pattern(array, weights).uv(u, v), direct, rtol=0, atol=1e-8)
+
+
+def test_phasors_are_the_exponential_to_rounding():
+    turns = np.random.default_rng(0).uniform(-1, 1, (20_000, 1))
+    assert np.abs(phasors(np.ones((1, 1)), turns) - np.exp(2j * np.pi * turns)).max() < 2e-15
 
 
 def test_climbing_follows_a_curved_ridge_and_keeps_to_bounds():
