@@ -41,7 +41,6 @@ def measure(options: Namespace) -> Result:
             timeout = BASELINE_TIMEOUT if solver == BASELINE else PEER_TIMEOUT
             case = (f"{label}, {solver}", cases.symmetric_peer, problem, mask, solver)
             peers[label][solver] = run(*case, timeout=QUICK_TIMEOUT if quick else timeout)
-    station, mask = problems.station(options.station, quick)
     growth = []
     for size in QUICK_RADII if quick else GROWTH_RADII:
         problem, found = problems.sombrero(size)[0], peers[ENERGY][OURS]
@@ -56,13 +55,6 @@ def measure(options: Namespace) -> Result:
         "phase": {
             label: run(label, cases.native, problem)
             for label, problem in _phase_problems(quick).items()
-        },
-        "station_name": "AAVS2" if options.station else "Seeded random layout, in place of AAVS2",
-        "station": {
-            OURS: run(f"Station, {OURS}", cases.native, station),
-            BASELINE: run(
-                f"Station, {BASELINE}", cases.station_peer, station, mask, timeout=BASELINE_TIMEOUT
-            ),
         },
     }
 
@@ -92,8 +84,7 @@ def present(data: Result, images: Path) -> dict[str, str]:
     ]
     return {
         "speed-targets": page.targets(_targets(data)),
-        "peers": _comparison(data["peers"]),
-        "station": _comparison({data["station_name"]: data["station"]}),
+        "peers": comparison(data["peers"]),
         "phase": page.table(["Sombrero", *_header("Loss"), "Time ÷ energy baseline"], phase),
         "growth": page.table(["Elements", "Unknowns", *_header(), "Status"], growth),
         "growth-figure": _growth_figure(data, images),
@@ -109,7 +100,7 @@ def _cells(found: Result, level: str = "objective_db") -> list[str]:
     return [page.seconds(found), page.number(found.get("gb")), *levels]
 
 
-def _comparison(groups: dict[str, dict[str, Result]]) -> str:
+def comparison(groups: dict[str, dict[str, Result]]) -> str:
     rows = []
     for label, results in groups.items():
         for solver, found in results.items():
@@ -125,10 +116,11 @@ def _valid(found: Result) -> Result:
     return {"error": "missed"} if found.get("status") == "missed" else found
 
 
-def _targets(data: Result) -> list[list[str]]:
-    def speed_up(results: dict[str, Result]) -> float | None:
-        return page.time_ratio(results[BASELINE], _valid(results[OURS]))
+def speed_up(results: dict[str, Result]) -> float | None:
+    return page.time_ratio(results[BASELINE], _valid(results[OURS]))
 
+
+def _targets(data: Result) -> list[list[str]]:
     peers, phase, target = data["peers"], data["phase"], page.target
     baseline, phase_only = peers[ENERGY][BASELINE], phase[PHASE_ONLY]
     rows = [
@@ -138,7 +130,6 @@ def _targets(data: Result) -> list[list[str]]:
     ]
     for label in (ENERGY, PEAK):
         rows.append(target(f"{label}: memory", peers[label][OURS].get("gb"), "≤", 1, " GB"))
-    rows.append(target("Station: speed-up", speed_up(data["station"]), "≥", 30, "×"))
     largest = data["growth"][-1]
     for label, found in (
         (f"{largest['elements']:,} elements", _valid(largest)),

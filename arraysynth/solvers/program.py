@@ -6,15 +6,21 @@ A cone of dimension 1 is a linear inequality; in any other, the first entry is a
 of the rest. Most of G is a dense `Operator`, which need never be formed.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas
 
 from arraysynth.core.arrays import Floats, Ints
+from arraysynth.core.parallel import in_task
+
+THREADED_FROM = 1500
+"""Below this many unknowns a second BLAS thread costs more in hand-overs than it gains."""
+
+_HALVED_FLOPS = 1e8
 
 
 class Operator(Protocol):
@@ -59,13 +65,26 @@ class DenseOperator:
         k, m, n = self.shape
         roots = _block_roots(blocks)
         factors, matrix = roots.transpose(2, 1, 0).copy(), self._matrix.transpose(1, 0, 2)
-        total = np.zeros((n, n), order="F")
-        size = max(2**17 // (k * n), 256)
-        for start in range(0, m, size):
-            part = slice(start, start + size)
-            rows = factors[part] * matrix[part] if k == 1 else factors[part] @ matrix[part]
-            total = blas.dsyrk(1.0, rows.reshape(-1, n).T, beta=1.0, c=total, overwrite_c=True)
-        return total.T
+        size = max(2**17 // (k * n), n)
+
+        def summed(samples: range) -> Floats:
+            total = np.zeros((n, n))
+            for start in samples[::size]:
+                part = slice(start, min(start + size, samples.stop))
+                rows = factors[part] * matrix[part] if k == 1 else factors[part] @ matrix[part]
+                rows = rows.reshape(-1, n)
+                total += rows.T @ rows
+            return total
+
+        if k * m * n * n < _HALVED_FLOPS or n >= THREADED_FROM:
+            return summed(range(m))
+        # At this size two Python threads gain where BLAS's own lose. The sum is the same without.
+        halves = range(m // 2), range(m // 2, m)
+        if in_task():
+            return summed(halves[0]) + summed(halves[1])
+        with ThreadPoolExecutor(1) as helper:
+            second = helper.submit(summed, halves[1])
+            return summed(halves[0]) + second.result()
 
     def matrix(self) -> Floats:
         return self._matrix

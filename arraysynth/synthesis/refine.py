@@ -114,8 +114,7 @@ class Refiner:
                     found = self._search(factors, weights, worst_db)
                 for number, peaks in found.items():
                     self.working.add(number, peaks, worst_db)
-                # While the samples are this wrong, a precise solution on them is wasted.
-                gap = final_gap if worst_db < 2 else max(min(gap, worst_db / 100), final_gap)
+                gap = max(min(gap, self.working.useful_gap(worst_db)), final_gap)
         assert model is not None
         return self._attempt(False, model, solution, weights, bound)
 

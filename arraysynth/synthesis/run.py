@@ -13,9 +13,8 @@ from threadpoolctl import ThreadpoolController
 
 from arraysynth.core.arrays import Complexes, Ints
 from arraysynth.core.parallel import in_task
+from arraysynth.solvers.program import THREADED_FROM
 
-# Below this many unknowns a second BLAS thread costs more in hand-overs than it gains.
-_THREADED_FROM = 1500
 _QUIET_SECONDS = 1.0
 _CALLERS_THREADS = ContextVar("callers_threads", default=0)
 
@@ -112,7 +111,7 @@ def blas_threads(unknowns: int = 0) -> Iterator[None]:
     )
     token = _CALLERS_THREADS.set(available)
     try:
-        is_threaded = unknowns >= _THREADED_FROM and not in_task()
+        is_threaded = unknowns >= THREADED_FROM and not in_task()
         with _pools().limit(limits=available if is_threaded else 1):
             yield
     finally:

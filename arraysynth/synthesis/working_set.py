@@ -23,6 +23,7 @@ class _Policy:
         first_room, later_room: The share of the limit that counts as far, for first samples and
             for those added since.
         stride: Every so many of the first samples stays, to hold the pattern down.
+        rough_from_db, rough_gap: From this violation up, solves stop at this duality gap per dB.
     """
 
     density: float
@@ -33,13 +34,15 @@ class _Policy:
     first_room: float
     later_room: float
     stride: int
+    rough_from_db: float
+    rough_gap: float
 
 
 # A row of a matrix costs its share of every iteration; a sample of a transform costs little; and
 # beside a large factorisation it costs nothing, while a further round costs much.
-_DENSE = _Policy(1.5, 3, 0.5, 0.25, 10, 0.1, 0.03, 6)
-_STRUCTURED = _Policy(2, 6, 2, -1e6, 1, 0.5, 0.5, 2)
-_LARGE = _Policy(5, 15, 2, -1e6, 1, 0.5, 0.5, 2)
+_DENSE = _Policy(1.5, 3, 0.5, 0.25, 10, 0.1, 0.03, 6, 0.05, 0.03)
+_STRUCTURED = _Policy(2, 6, 2, -1e6, 1, 0.5, 0.5, 2, 2.0, 0.01)
+_LARGE = _Policy(5, 15, 2, -1e6, 1, 0.5, 0.5, 2, 2.0, 0.01)
 _LARGE_FROM = 1000
 
 
@@ -81,6 +84,11 @@ class WorkingSet:
             spread=float(np.clip(0.3 * np.sqrt(max(violation_db, 0)), 0.01, 0.11)),
             quick=self._is_quick,
         )
+
+    def useful_gap(self, violation_db: float) -> float:
+        """Return the duality gap past which solving on samples this wrong is wasted."""
+        policy = self._policy
+        return policy.rough_gap * violation_db if violation_db >= policy.rough_from_db else 0.0
 
     def search_harder(self) -> None:
         """Polish every peak from now on, or if that is done already, stop relying on symmetry."""
