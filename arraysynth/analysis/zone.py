@@ -167,7 +167,9 @@ class Zone:
         is_flat = self.antenna.is_factored and self.problem.array.is_planar
         depth *= not (self.antenna.lives_in_uv or (is_flat and len(self.cases.lower)))
         cells = np.floor(self.cases.offsets(samples) * [1, 1, depth] / cell + 0.37)
-        return np.sort(np.unique(cells @ [1.0, 1e4 * np.pi, 1e8 * np.e], return_index=True)[1])
+        # Irrational multipliers give each cell a key of its own.
+        keys = cells @ np.array([1.0, 1e4 * np.pi, 1e8 * 7**0.5])
+        return np.sort(np.unique(keys, return_index=True)[1])
 
     def _arcs_of(self, part: int, beam: Floats) -> list[Arc]:
         key = part, beam.tobytes()
