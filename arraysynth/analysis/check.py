@@ -125,6 +125,11 @@ class Judge:
                     for region, target in goal.targets
                 ]
 
+    @property
+    def bounding_zones(self) -> list[Zone]:
+        """The constraints' zones, then that of a peak sidelobe objective if there is one."""
+        return [*self.zones, *([self.peak_zone] if self.peak_zone else [])]
+
     def _free_zone(self, region: Region, level: Level | None, channel: Channel) -> Zone:
         return Zone(
             self.problem, self.cases, Limit(region, level or Flat(0.0), False, channel), None

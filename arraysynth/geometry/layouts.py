@@ -25,7 +25,7 @@ from arraysynth.geometry.outlines import Outline, require_positive
 
 Units = Literal["wavelengths", "m", "cm", "mm", "in", "ft"]
 SPEED_OF_LIGHT = 299_792_458.0
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 _SAME_PLACE = 1e-6
 _FARTHEST = 1e7
 
@@ -59,7 +59,7 @@ def _scale(units: Units, frequency: float | None, wave_speed: float) -> _Scale:
         return _Scale(1.0, None, None)
     require(frequency > 0, f"frequency = {frequency:g} must be above 0, in Hz.")
     wavelength = wave_speed / frequency
-    return _Scale(_METRES.get(units, wavelength) / wavelength, frequency, wavelength)
+    return _Scale(METRES.get(units, wavelength) / wavelength, frequency, wavelength)
 
 
 def _check_count(count: float) -> None:

@@ -8,13 +8,12 @@ from scipy.special import cosdg, sindg
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
-from arraysynth.geometry.layouts import Units
+from arraysynth.geometry.layouts import METRES, Units
 from arraysynth.io.table import Table
 
 Scale = Literal["db", "amplitude", "power"]
 Angles = Literal["deg", "rad"]
 
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 TURN = 2 * np.pi + 0.02
 """The greatest angle that may be a rounded turn in radians."""
 

@@ -11,10 +11,10 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, Ints, Numbers, finite_array
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.geometry.array import Array
-from arraysynth.geometry.layouts import Units
+from arraysynth.geometry.layouts import METRES, Units
 from arraysynth.io import cells
 from arraysynth.io.headers import Column, vocabulary
-from arraysynth.io.quantities import METRES, Angles, Scale, axis_labels, complex_values, lengths
+from arraysynth.io.quantities import Angles, Scale, axis_labels, complex_values, lengths
 from arraysynth.io.table import Table, read_table
 from arraysynth.io.weights_out import csv_name
 

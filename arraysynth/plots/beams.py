@@ -115,9 +115,7 @@ def monopulse_ratio(
     """
     scene = scene_of(difference, "difference")
     odd, even = _pattern(difference), None
-    ports = [
-        zone.limit.channel.port for zone in [*scene.judge.zones, scene.judge.peak_zone] if zone
-    ]
+    ports = [zone.limit.channel.port for zone in scene.judge.bounding_zones]
     port = next((each for each in ports if each != "sum"), None)
     if sum is not None:
         scene_of(sum, "sum")

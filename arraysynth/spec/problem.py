@@ -19,6 +19,7 @@ from arraysynth.spec.conditions import Band, Hardware, Scan, Subarrays, Thinning
 from arraysynth.spec.constraints import Channel, Constraint, CvxpyConstraints, Gain, OddBeam
 from arraysynth.spec.objectives import (
     Beamwidth,
+    CvxpyCost,
     Directivity,
     MeanSquare,
     Objective,
@@ -126,6 +127,12 @@ def allowance_of(problem: Problem) -> float:
     # A displacement is the most wavelengths at the top of the band.
     ratio = 1.0 if problem.band is None else problem.band.ratios(problem.array)[1]
     return dataclasses.replace(errors, position=errors.position * ratio).allowance
+
+
+def has_cvxpy_terms(problem: Problem) -> bool:
+    """Return whether a constraint or the cost is the user's own, which only CVXPY can read."""
+    terms = [*problem.constraints, problem.objective]
+    return any(isinstance(term, CvxpyConstraints | CvxpyCost) for term in terms)
 
 
 def label_of(problem: Problem, index: int) -> str:

@@ -43,7 +43,7 @@ def applies(judge: Judge) -> bool:
     def is_energy(term: object) -> bool:
         return isinstance(term, WeightNorm) and term.norm == "energy"
 
-    zones = [*judge.zones, *([judge.peak_zone] if judge.peak_zone else [])]
+    zones = judge.bounding_zones
     return (
         problem.array.is_line
         and lattice is not None
@@ -106,7 +106,7 @@ class _Pool:
         self.unit = reference_level(judge) ** 2 / self._count
         self.sidelobe = float(from_db(sidelobe_db)) ** 2
         rows, lowest = [], self.unit
-        for zone in [*judge.zones, *([judge.peak_zone] if judge.peak_zone else [])]:
+        for zone in judge.bounding_zones:
             samples = zone.samples(_POOL_DENSITY, _POOL_DENSITY)
             power = zone.level(samples) ** 2 * (self.sidelobe if zone.owner is None else 1)
             sign = 1.0 if zone.limit.is_floor else -1.0

@@ -9,8 +9,9 @@ from arraysynth.analysis.odd import lobe_peaks, lobe_widths, odd_beam_of
 from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
 from arraysynth.core.errors import SolverError
 from arraysynth.geometry.directions import from_uv
-from arraysynth.spec.constraints import CvxpyConstraints, Gain
-from arraysynth.spec.objectives import CvxpyCost, MeanSquare, WeightNorm
+from arraysynth.spec.constraints import Gain
+from arraysynth.spec.objectives import MeanSquare, WeightNorm
+from arraysynth.spec.problem import has_cvxpy_terms
 from arraysynth.synthesis.formulation import Variant
 from arraysynth.synthesis.reduction import reduce
 from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB, Attempt, Refiner
@@ -47,9 +48,7 @@ class Convex:
     ) -> None:
         self.judge, self.run = judge, run
         problem = judge.problem
-        terms = [*problem.constraints, problem.objective]
-        needs_cvxpy = any(isinstance(term, CvxpyConstraints | CvxpyCost) for term in terms)
-        self._solver = run.solver or ("CLARABEL" if needs_cvxpy else None)
+        self._solver = run.solver or ("CLARABEL" if has_cvxpy_terms(problem) else None)
         self.refiner = Refiner(judge, reduce(judge, free_phase=free_phase), run, self._solver)
         is_small = judge.active.sum() <= _SMALL_ELEMENTS and self._solver is None
         self._odd = odd_beam_of(problem) if pin_lobes else None

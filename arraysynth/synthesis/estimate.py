@@ -37,7 +37,7 @@ class Estimate:
 
     def __init__(self, judge: Judge) -> None:
         self._judge = judge
-        zones = [*judge.zones, *([judge.peak_zone] if judge.peak_zone else [])]
+        zones = judge.bounding_zones
         keep = _shared_sector(judge)
         edge_density = 16 if judge.problem.array.is_line else 8
         self._zones = [SampledZone.of(z, z.samples(4, edge_density, keep), 1e-7) for z in zones]

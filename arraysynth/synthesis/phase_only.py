@@ -12,9 +12,9 @@ from arraysynth.analysis.check import Judge, reference_level, worst_violation_db
 from arraysynth.core.arrays import Complexes, from_db, to_db
 from arraysynth.core.errors import require
 from arraysynth.core.parallel import run_all
-from arraysynth.spec.constraints import AmplitudeRange, CvxpyConstraints
-from arraysynth.spec.objectives import CvxpyCost, WeightNorm, weight_energy
-from arraysynth.spec.problem import Problem, label_of
+from arraysynth.spec.constraints import AmplitudeRange
+from arraysynth.spec.objectives import WeightNorm, weight_energy
+from arraysynth.spec.problem import Problem, has_cvxpy_terms, label_of
 from arraysynth.synthesis.phase_bound import loss_bound_db
 from arraysynth.synthesis.phase_guesses import Guesses
 from arraysynth.synthesis.phase_layout import Layout, amplitudes_of
@@ -58,7 +58,7 @@ class _Task:
 def phase_only(judge: Judge, run: Run, start: Complexes | None) -> Outcome:
     """Return the best weights of fixed amplitudes, or the closest if none meet the mask."""
     require(
-        not _is_opaque(judge.problem),
+        not has_cvxpy_terms(judge.problem),
         "CVXPY terms are for convex problems, and phase-only weights are not. Remove the one or "
         "the other.",
     )
@@ -70,7 +70,7 @@ def phase_starts(judge: Judge, run: Run, start: Complexes | None = None) -> list
 
     They keep to any `amplitude_range`, and are at the scale that suits the mask.
     """
-    if _is_opaque(judge.problem):
+    if has_cvxpy_terms(judge.problem):
         return []
     return [found.weights for found in _search(judge, run, start, least_amplitude(judge.problem))]
 
@@ -122,11 +122,6 @@ def _easing_note(judge: Judge, weights: Complexes) -> tuple[str, ...]:
         "The search found no weights that meet the mask, which does not prove that none exist. "
         f"These meet it once it is eased: {', '.join(eased)}.",
     )
-
-
-def _is_opaque(problem: Problem) -> bool:
-    terms = [*problem.constraints, problem.objective]
-    return any(isinstance(term, CvxpyConstraints | CvxpyCost) for term in terms)
 
 
 def _search(judge: Judge, run: Run, start: Complexes | None, least: float) -> list[Found]:

@@ -83,7 +83,7 @@ class Search:
         self._tolerance_db = judge.problem.tolerance_db
         self._odd = odd_beam_of(judge.problem)
         self._scales_cost = isinstance(judge.problem.objective, WeightNorm | PeakSidelobe | None)
-        zones = [*judge.zones, *([judge.peak_zone] if judge.peak_zone else [])]
+        zones = judge.bounding_zones
         rows = [Rows.of(zone, _first_samples(zone, layout, coarse)) for zone in zones]
         self._merit = Merit(judge, layout, [*self._pins(start), *rows])
         self._merit.prepare()

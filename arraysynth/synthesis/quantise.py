@@ -227,7 +227,7 @@ class _Aims:
 
     def __init__(self, judge: Judge, ideal: Complexes) -> None:
         self._judge, self._ideal = judge, ideal
-        zones = [*judge.zones, *([judge.peak_zone] if judge.peak_zone else [])]
+        zones = judge.bounding_zones
         density = 8 if judge.problem.array.is_line else 3
         self._samples = {zone: zone.samples(density, 8) for zone in zones}
         # Near a least mean square, the loss is the size of the error pattern over its regions.

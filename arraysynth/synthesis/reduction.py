@@ -20,8 +20,8 @@ from arraysynth.core.arrays import Bools, Floats, Ints, to_db
 from arraysynth.core.errors import require
 from arraysynth.geometry.directions import from_uv
 from arraysynth.geometry.symmetry import PointSet, invariant_basis, plane_operations
-from arraysynth.spec.constraints import CvxpyConstraints, Gain
-from arraysynth.spec.objectives import CvxpyCost
+from arraysynth.spec.constraints import Gain
+from arraysynth.spec.problem import has_cvxpy_terms
 
 # A lattice fitted to a file's rounded numbers is only this near to being square or hexagonal.
 _LATTICE_TOLERANCE = 5e-5
@@ -112,9 +112,7 @@ def reduce(judge: Judge, *, free_phase: bool = False) -> Reduction:
     problem = judge.problem
     elements = _Elements(judge)
     group = {_key(np.eye(3), False): Operation(np.eye(3), False, 1.0, np.arange(elements.count))}
-    terms = [*problem.constraints, problem.objective]
-    is_opaque = any(isinstance(term, CvxpyConstraints | CvxpyCost) for term in terms)
-    if problem.symmetry and judge.antenna.is_factored and not is_opaque:
+    if problem.symmetry and judge.antenna.is_factored and not has_cvxpy_terms(problem):
         mask = _MaskSymmetry(judge)
         for turn in plane_operations():
             for conjugates in (False,) if free_phase else (False, True):
@@ -195,8 +193,7 @@ class _Elements:
 
 
 def _all_zones(judge: Judge) -> list[Zone]:
-    peak = [] if judge.peak_zone is None else [judge.peak_zone]
-    return [*judge.zones, *peak, *(zone for zone, _ in judge.mean_zones)]
+    return [*judge.bounding_zones, *(zone for zone, _ in judge.mean_zones)]
 
 
 class _MaskSymmetry:

@@ -57,7 +57,7 @@ class Sampler:
         problem, antenna = judge.problem, judge.antenna
         self.size = reduction.basis.shape[1]
         check_unknowns(reduction)
-        zones = [*judge.zones, *([judge.peak_zone] if judge.peak_zone else [])]
+        zones = judge.bounding_zones
         self.zones = zones
         channels = [zone.limit.channel for zone in zones + [zone for zone, _ in judge.mean_zones]]
         channels += [item.channel for item in problem.constraints if isinstance(item, Gain)]

@@ -14,12 +14,12 @@ from arraysynth.core.kinds import FilePath, kind
 from arraysynth.elements import Element, embedded, tabulated
 from arraysynth.elements.base import Copolar
 from arraysynth.geometry.directions import from_angles
-from arraysynth.geometry.layouts import SPEED_OF_LIGHT
+from arraysynth.geometry.layouts import METRES, SPEED_OF_LIGHT
 from arraysynth.io.cells import Decimal
 from arraysynth.io.patterns.formats import read_patterns
 from arraysynth.io.patterns.samples import Samples
 from arraysynth.io.positions import read_listing
-from arraysynth.io.quantities import METRES, Angles, Scale
+from arraysynth.io.quantities import Angles, Scale
 from arraysynth.io.text import read_text
 
 # The samples, their Cartesian form and their splines.
