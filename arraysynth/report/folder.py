@@ -7,7 +7,7 @@ from arraysynth.core.kinds import FilePath
 from arraysynth.io.atomic import write_together
 from arraysynth.io.design import design_text
 from arraysynth.io.text import read_bytes
-from arraysynth.io.weights_out import weights_csv
+from arraysynth.io.weights import weights_csv
 from arraysynth.report.page import FIGURE_FILES, pictures_and_page
 from arraysynth.report.record import report_json
 from arraysynth.synthesis.conflict import Conflict

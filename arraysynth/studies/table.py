@@ -12,7 +12,7 @@ from arraysynth.core.arrays import Numbers
 from arraysynth.core.errors import require, suggestion
 from arraysynth.core.kinds import FilePath
 from arraysynth.io.atomic import write_atomically
-from arraysynth.io.weights_out import csv_name
+from arraysynth.io.weights import csv_name
 from arraysynth.spec.problem import Problem
 from arraysynth.synthesis.design import Design, FrozenTable
 from arraysynth.synthesis.summary import printable

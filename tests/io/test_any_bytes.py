@@ -16,7 +16,7 @@ from arraysynth.geometry.layouts import linear
 from arraysynth.io.patterns import pattern_file
 from arraysynth.io.positions import positions
 from arraysynth.io.weights import load_weights
-from arraysynth.io.weights_out import WRITERS
+from arraysynth.io.weights.writers import WRITERS
 
 ARRAY = linear(3, frequency=1e9)
 SPLICES = (

@@ -7,7 +7,6 @@ import numpy as np
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.elements.sphere import cartesian
-from arraysynth.io.cells import shown
 from arraysynth.io.patterns.samples import (
     Samples,
     from_circular,
@@ -16,7 +15,8 @@ from arraysynth.io.patterns.samples import (
     lines_of,
     rows_of,
 )
-from arraysynth.io.quantities import polar
+from arraysynth.io.tables.cells import shown
+from arraysynth.io.tables.quantities import polar
 
 SIGN = r"abs\([^)\n]{1,12}\).{0,80}phase\(.{0,200}ax\.ratio"
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
-from arraysynth.io.lines import Line
 from arraysynth.io.patterns.samples import (
     COPY_AGAIN,
     Samples,
@@ -17,6 +16,7 @@ from arraysynth.io.patterns.samples import (
     pairs,
     rows_of,
 )
+from arraysynth.io.tables.lines import Line
 
 _Cut = tuple[Floats, Floats, Complexes]
 _LONGEST_TITLE = 20

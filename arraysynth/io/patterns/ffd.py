@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from arraysynth.core.errors import require
-from arraysynth.io.lines import Line
 from arraysynth.io.patterns.samples import (
     COPY_AGAIN,
     Samples,
@@ -16,6 +15,7 @@ from arraysynth.io.patterns.samples import (
     pairs,
     rows_of,
 )
+from arraysynth.io.tables.lines import Line
 
 _KEYWORD = re.compile(r'"?(frequencies|frequency)"?[\s,;]+(.*)', re.IGNORECASE)
 

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass, field
 
 from arraysynth.core.errors import InputError, require, warn
-from arraysynth.io.lines import Line
 from arraysynth.io.patterns.samples import (
     COPY_AGAIN,
     Samples,
@@ -16,6 +15,7 @@ from arraysynth.io.patterns.samples import (
     rows_of,
     stacked,
 )
+from arraysynth.io.tables.lines import Line
 
 _COLUMNS = ["theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)"]
 _PLAIN_FRAME = {"origin": "000", "u-vector": "100", "v-vector": "010"}

@@ -3,7 +3,6 @@
 import re
 
 from arraysynth.core.errors import InputError, require, warn
-from arraysynth.io.lines import Line
 from arraysynth.io.patterns.samples import (
     COPY_AGAIN,
     Samples,
@@ -16,6 +15,7 @@ from arraysynth.io.patterns.samples import (
     rows_of,
     stacked,
 )
+from arraysynth.io.tables.lines import Line
 
 _PLAIN_FRAME = [[0, 0, 0], [0, 0, 1], [1, 0, 0]]
 

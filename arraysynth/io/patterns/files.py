@@ -15,11 +15,11 @@ from arraysynth.elements import Element, embedded, tabulated
 from arraysynth.elements.base import Copolar
 from arraysynth.geometry.directions import from_angles
 from arraysynth.geometry.layouts import METRES, SPEED_OF_LIGHT
-from arraysynth.io.cells import Decimal
 from arraysynth.io.patterns.formats import read_patterns
 from arraysynth.io.patterns.samples import Samples
-from arraysynth.io.positions import read_listing
-from arraysynth.io.quantities import Angles, Scale
+from arraysynth.io.positions.files import read_listing
+from arraysynth.io.tables.cells import Decimal
+from arraysynth.io.tables.quantities import Angles, Scale
 from arraysynth.io.text import read_text
 
 # The samples, their Cartesian form and their splines.

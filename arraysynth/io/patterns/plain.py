@@ -6,11 +6,11 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
-from arraysynth.io.cells import Decimal
-from arraysynth.io.headers import vocabulary
 from arraysynth.io.patterns.samples import MOST_ROWS, Samples, gridded, stacked
-from arraysynth.io.quantities import TURN, Angles, Scale, complex_values, degrees, in_units
-from arraysynth.io.table import Table, read_table
+from arraysynth.io.tables.cells import Decimal
+from arraysynth.io.tables.headers import vocabulary
+from arraysynth.io.tables.quantities import TURN, Angles, Scale, complex_values, degrees, in_units
+from arraysynth.io.tables.table import Table, read_table
 
 _PARTS = {
     "real": "re real",

@@ -10,8 +10,8 @@ from scipy.special import cosdg, sindg
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
-from arraysynth.io.cells import LARGEST, check_ending, shown
-from arraysynth.io.lines import Line
+from arraysynth.io.tables.cells import LARGEST, check_ending, shown
+from arraysynth.io.tables.lines import Line
 
 MOST_ROWS = 4_000_000
 COPY_AGAIN = "If the file is cut short, export or copy it again."

@@ -12,11 +12,11 @@ from arraysynth.core.arrays import Complexes, Floats, Ints, Numbers, finite_arra
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import METRES, Units
-from arraysynth.io import cells
-from arraysynth.io.headers import Column, vocabulary
-from arraysynth.io.quantities import Angles, Scale, axis_labels, complex_values, lengths
-from arraysynth.io.table import Table, read_table
-from arraysynth.io.weights_out import csv_name
+from arraysynth.io.tables import cells
+from arraysynth.io.tables.headers import Column, vocabulary
+from arraysynth.io.tables.quantities import Angles, Scale, axis_labels, complex_values, lengths
+from arraysynth.io.tables.table import Table, read_table
+from arraysynth.io.weights.writers import csv_name
 
 _LABELS = vocabulary(
     x=axis_labels("x"),

@@ -11,7 +11,7 @@ from arraysynth.core import limits
 from arraysynth.core.errors import InputError
 from arraysynth.geometry.layouts import linear, points, rectangular
 from arraysynth.io.weights import load_weights, save_weights, weights_csv
-from arraysynth.io.weights_out import WRITERS
+from arraysynth.io.weights.writers import WRITERS
 
 ARRAY = rectangular(0.6, shape=(2, 2), frequency=3e9)
 WEIGHTS = np.array([1 / 3, -0.5 + 2e-9j, 0, 0.7 - 0.1j])

@@ -1,4 +1,4 @@
-"""Weights to and from files."""
+"""The functions that save and load weights."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,14 +11,12 @@ from arraysynth.core.kinds import FilePath, checked_arguments
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import Units
 from arraysynth.io.atomic import write_atomically
-from arraysynth.io.binary import read_arrays
-from arraysynth.io.cells import LARGEST, Decimal
-from arraysynth.io.quantities import Angles, Scale
+from arraysynth.io.tables.cells import LARGEST, Decimal
+from arraysynth.io.tables.quantities import Angles, Scale
 from arraysynth.io.text import decode, read_bytes
-from arraysynth.io.weights_in import matched, rows_from_arrays, rows_from_text
-from arraysynth.io.weights_out import WRITERS, WeightsFormat, format_of, weights_csv
-
-__all__ = ["load_weights", "save_weights", "weights_csv"]
+from arraysynth.io.weights.binary import read_arrays
+from arraysynth.io.weights.readers import matched, rows_from_arrays, rows_from_text
+from arraysynth.io.weights.writers import WRITERS, WeightsFormat, format_of
 
 
 def save_weights(

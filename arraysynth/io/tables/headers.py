@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from arraysynth.core.errors import InputError, suggestion
-from arraysynth.io.cells import UNITS, shown
-from arraysynth.io.lines import DELIMITERS, Line, filled, split
+from arraysynth.io.tables.cells import UNITS, shown
+from arraysynth.io.tables.lines import DELIMITERS, Line, filled, split
 
 Vocabulary = Mapping[str, str]
 """The role of each column label, written in lower case without spaces or punctuation."""

@@ -13,10 +13,10 @@ from arraysynth.core.errors import InputError, located, require, warn
 from arraysynth.core.kinds import FilePath, kind
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import SPEED_OF_LIGHT, Units, points
-from arraysynth.io.cells import Decimal, shown
-from arraysynth.io.headers import Column, vocabulary
-from arraysynth.io.quantities import axis_labels, in_units, lengths
-from arraysynth.io.table import Table, read_table
+from arraysynth.io.tables.cells import Decimal, shown
+from arraysynth.io.tables.headers import Column, vocabulary
+from arraysynth.io.tables.quantities import axis_labels, in_units, lengths
+from arraysynth.io.tables.table import Table, read_table
 from arraysynth.io.text import read_text
 
 _LABELS = vocabulary(

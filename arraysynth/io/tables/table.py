@@ -12,10 +12,10 @@ import numpy as np
 from arraysynth.core import limits
 from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError, require
-from arraysynth.io import cells
-from arraysynth.io.cells import Decimal, is_number, shown
-from arraysynth.io.headers import Column, Vocabulary, given_column, read_header, recognised
-from arraysynth.io.lines import DELIMITERS, Line, filled, read_lines, split
+from arraysynth.io.tables import cells
+from arraysynth.io.tables.cells import Decimal, is_number, shown
+from arraysynth.io.tables.headers import Column, Vocabulary, given_column, read_header, recognised
+from arraysynth.io.tables.lines import DELIMITERS, Line, filled, read_lines, split
 
 _SAMPLE_LINES = 100
 _MOST_COLUMNS = 1000

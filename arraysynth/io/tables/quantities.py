@@ -9,7 +9,7 @@ from scipy.special import cosdg, sindg
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.geometry.layouts import METRES, Units
-from arraysynth.io.table import Table
+from arraysynth.io.tables.table import Table
 
 Scale = Literal["db", "amplitude", "power"]
 Angles = Literal["deg", "rad"]

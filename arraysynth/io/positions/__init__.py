@@ -1,0 +1,5 @@
+"""Element positions from files."""
+
+from arraysynth.io.positions.files import positions
+
+__all__ = ["positions"]
