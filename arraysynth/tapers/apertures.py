@@ -1,6 +1,6 @@
 """The aperture that an array's elements stand for: its centre, its size and its grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -9,6 +9,7 @@ from arraysynth.core.arrays import Floats, Ints
 from arraysynth.core.errors import require, warn
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.outlines import Ellipse
+from arraysynth.geometry.plane import Plane, fit_plane, plane_of, tilted_axes
 
 SAME_PLACE = 1e-7
 """Coordinates nearer than this, in wavelengths, are one row or column."""
@@ -16,6 +17,10 @@ SAME_PLACE = 1e-7
 _CLEARLY_SMALLER = 0.9
 # A hexagon fills 0.83 of its circle and a rectangle 0.64 of its ellipse.
 _LEAST_FILL = 0.75
+# The mean of the elements' normals is 0.64 long on a half circle, and 0 on a whole one.
+_FACES_ONE_WAY = 0.3
+# A solid this shallow, against its lesser width, is a curved or uneven panel.
+_SHALLOW = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +45,66 @@ class Axis:
         return float(gaps.sum() / (multiples.sum() if on_grid else len(gaps)))
 
 
-def axes_of(array: Array) -> tuple[Axis, Axis]:
-    """Return the columns and rows of an array that a line taper can be laid along."""
-    x, y = _axis("x", array.positions[:, 0]), _axis("y", array.positions[:, 1])
-    along_one_axis = (len(x.places) > 1) != (len(y.places) > 1)
-    require(
-        len(array) == 1 or along_one_axis or not _is_collinear(array),
-        "the elements lie on a line that runs along neither x nor y. Lay the line along x.",
-    )
+def face_on(array: Array) -> Array:
+    """Return the array as seen from in front, so that x and y run across its aperture."""
+    if array.is_planar:
+        return array
+    plane = _aperture_plane(array)
+    if plane is None:
+        return array
+    if plane.rank == 1 and plane.axes[0, 1] == 1:
+        return replace(array, positions=array.positions * [0, 1, 0])
+    return plane.layout
+
+
+def _aperture_plane(array: Array) -> Plane | None:
+    """Return the plane of the aperture, or None for a solid that has no face of its own."""
+    plane = plane_of(array)
+    normal = plane.normal
+    if array.orientations is not None and plane.rank > 1:
+        facing = array.orientations[:, :, 2].mean(axis=0).round(12)
+        length = float(np.linalg.norm(facing))
+        # An arc lies in one plane and radiates from another, across the way that it faces.
+        is_curved = length < 1 - 1e-9
+        if is_curved and (plane.rank == 3 or abs(facing @ normal) < length / 2):
+            if length < _FACES_ONE_WAY:
+                return plane if plane.rank == 2 else None
+            return _seen_along(array, facing / length)
+    if plane.rank < 3:
+        return plane
+    spreads = (array.positions @ plane.fitted.T).std(axis=0)
+    return _seen_along(array, normal) if spreads[2] < _SHALLOW * spreads[:2].min() else None
+
+
+def _seen_along(array: Array, normal: Floats) -> Plane | None:
+    """Return the plane of a solid's shadow, or None if that is the x-y plane."""
+    if abs(normal[2]) > 0.99:
+        return None
+    across = tilted_axes(normal)[:2]
+    return fit_plane(array.positions @ across.T @ across)
+
+
+def axes_of(array: Array, *, as_grid: bool = False) -> tuple[Axis, Axis]:
+    """Return the columns and rows that a line taper is laid along, for an array seen face on.
+
+    A line that runs along neither x nor y counts as lying along x. With `as_grid`, a grid that is
+    turned in the x-y plane is read along its own rows.
+    """
+    x, y = _columns_and_rows(array)
+    if len(x.places) == 1 or len(y.places) == 1 or not array.is_planar:
+        return x, y
+    if _is_collinear(array):
+        return _columns_and_rows(plane_of(array).layout)
+    if as_grid and len(x.places) * len(y.places) != len(array):
+        plane = plane_of(array)
+        return _columns_and_rows(
+            plane.layout_in(plane.along_rows()) if plane.rank > 1 else plane.layout
+        )
     return x, y
+
+
+def _columns_and_rows(array: Array) -> tuple[Axis, Axis]:
+    return _axis("x", array.positions[:, 0]), _axis("y", array.positions[:, 1])
 
 
 def _axis(name: str, coordinates: Floats) -> Axis:

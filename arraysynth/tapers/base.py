@@ -13,6 +13,7 @@ from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.kinds import Spec, arguments_of, kind, rebuilt
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import linear, points
+from arraysynth.tapers.apertures import face_on
 
 Beam = Literal["sum", "difference_x", "difference_y", "delta_delta", "shaped"]
 Where = int | ArrayLike | Array
@@ -33,10 +34,11 @@ class Taper(Spec):
 
         `where` is an `Array`, an element count (a line at half-wave spacing), or positions in
         wavelengths of shape (n,), (n, 2) or (n, 3). Amplitude tapers are real, chirps complex.
+        The taper is laid in the array's own plane, or along its line.
         """
         array = as_array(where)
         with located(self.kind):
-            weights = np.where(array.dead, 0, self._weights(array))
+            weights = np.where(array.dead, 0, self._weights(face_on(array)))
             peak = np.abs(weights).max()
             require(
                 peak > _NOTHING,
@@ -85,7 +87,10 @@ class Taper(Spec):
         return self._illumination(*_pair("x", x, "y", y))
 
     def _weights(self, array: Array) -> Numbers:
-        """Return a weight per element, dead ones too, on a scale of about 1."""
+        """Return a weight per element, dead ones too, on a scale of about 1.
+
+        The array is seen face on: x and y run across its aperture.
+        """
         raise NotImplementedError
 
     def _pattern(self, u: Floats, v: Floats) -> Floats:

@@ -17,7 +17,7 @@ _Value = TypeVar("_Value")
 
 
 class LineTaper(Taper):
-    """A taper along x. On a plane it is multiplied by a sum taper along y."""
+    """A taper along a line. On a plane it runs along x, times a sum taper along y."""
 
     def _along(self, axis: Axis) -> Floats:
         """Return a weight for each of two or more places."""
@@ -32,11 +32,19 @@ class LineTaper(Taper):
         return False
 
     def _weights(self, array: Array) -> Numbers:
-        return _product(array, self, Uniform() if array.is_line else self._matching_sum())
+        x, y = axes_of(array, as_grid=self._needs_grid)
+        if len(y.places) == 1:
+            return _product(array, self, Uniform())
+        if len(x.places) == 1:
+            return _product(array, Uniform(), self)
+        return _product(array, self, self._matching_sum())
 
 
 def _product(array: Array, along_x: LineTaper | Uniform, along_y: LineTaper | Uniform) -> Floats:
-    x, y = axes_of(array)
+    needs_grid = any(
+        isinstance(each, LineTaper) and each._needs_grid for each in (along_x, along_y)
+    )
+    x, y = axes_of(array, as_grid=needs_grid)
     is_block = array.is_planar and len(x.places) * len(y.places) == len(array)
     weights = np.ones(len(array))
     for taper, axis in ((along_x, x), (along_y, y)):

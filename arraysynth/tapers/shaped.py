@@ -14,7 +14,7 @@ from arraysynth.core.arrays import Floats, Numbers
 from arraysynth.core.errors import located, require
 from arraysynth.core.kinds import kind
 from arraysynth.geometry.array import Array
-from arraysynth.tapers.apertures import SAME_PLACE, centred, outer_radius
+from arraysynth.tapers.apertures import SAME_PLACE, centred, face_on, outer_radius
 from arraysynth.tapers.base import Beam, Taper, Where, as_array
 
 
@@ -51,11 +51,12 @@ class Chirp(Taper):
     def instantaneous_frequency(self, where: Where) -> Floats:
         """Return the (u, v) in sine space at which each element's neighbourhood aims, shape (n, 2).
 
-        It is −∇(phase) / 2π, with lengths in wavelengths. `where` is as for `weights`.
+        It is −∇(phase) / 2π, with lengths in wavelengths, along the array's own x and y.
+        `where` is as for `weights`.
         """
         array = as_array(where)
         with located(self.kind):
-            return self._delay(array)[1]
+            return self._delay(face_on(array))[1]
 
     def _weights(self, array: Array) -> Numbers:
         return np.asarray(np.exp(-2j * np.pi * self._delay(array)[0]))

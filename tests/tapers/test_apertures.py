@@ -104,9 +104,9 @@ def test_dead_elements_get_zero_and_do_not_move_the_taper():
     [
         (lambda: tapers.taylor_circular(30).weights(16), "Use a line taper"),
         (lambda: tapers.taylor_circular(30, radius=0.1).weights(16), "zero of the taper"),
-        (lambda: tapers.taylor(30).weights([[0, 0], [1, 1], [2, 2]]), "neither x nor y"),
-        (lambda: tapers.taylor(30).weights([[0, 0, 0], [0, 0, 1]]), "neither x nor y"),
-        (lambda: tapers.bayliss(30).weights([[0, 0], [0, 1]]), "same x"),
+        (lambda: tapers.taylor_circular(30).weights([[0, 0, 0], [0, 0, 1]]), "Use a line taper"),
+        (lambda: tapers.bayliss(30).weights(1), "same x"),
+        (lambda: tapers.separable(tapers.uniform(), tapers.bayliss(30)).weights(8), "same y"),
         (lambda: tapers.separable(tapers.airy(0.1), tapers.uniform()), "not a line taper"),
         (lambda: tapers.uniform().weights(0), "count = 0"),
         (lambda: tapers.uniform().weights(2.5), "whole number"),
