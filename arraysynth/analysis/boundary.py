@@ -1,7 +1,7 @@
 """The stretches of a region's edges that belong to it, with their corners found exactly."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,16 +26,21 @@ class Arc:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """A region as an array sees it: for a line array, only its part of the v = 0 cut."""
+    """A region as an array sees it: if `is_line`, only its part in the plane of the line's cut."""
 
     region: Region
     level: Level | None
     is_line: bool
 
+    @classmethod
+    def parts_of(cls, region: Region, level: Level | None, is_line: bool) -> list["Domain"]:
+        """Return domains whose union is the region, as a line or any other array sees it."""
+        return [cls(part, level, is_line and not part.leaves_line_cut) for part in region.parts]
+
     def depth(self, points: Floats, frame: Frame) -> Floats:
         """Return about how far inside each point is."""
         depth = self.region.depth(points, frame)
-        return np.minimum(depth, -np.abs(points[:, 1])) if self.is_line else depth
+        return np.minimum(depth, -np.abs(frame.to_local(points)[:, 1])) if self.is_line else depth
 
     def edges(self, frame: Frame) -> list[Edge]:
         """Return the curves to search: the boundary, and the level's creases."""
@@ -44,8 +49,8 @@ class Domain:
             is_periodic = self.region.passes_horizon and len(self.region.leaves) == 1
             return [*self.region.edges(frame), *([] if is_periodic else [horizon]), *creases]
         edges: list[Edge] = [
-            lambda t: from_angles(180 * t - 90),
-            lambda t: from_angles(180 * t + 90),
+            lambda t: frame.from_local(from_angles(180 * t - 90)),
+            lambda t: frame.from_local(from_angles(180 * t + 90)),
         ]
         if self.region.passes_horizon and frame.lattice is not None:
             beyond = np.abs(frame.lattice.reciprocal).max() / 2
@@ -66,7 +71,7 @@ class Domain:
         curves = self.edges(frame) if frame.beam.ndim == 1 else None
         for number in np.unique(edges):
             chosen = edges == number
-            own = curves or self.edges(Frame(frame.beam[chosen], frame.lattice))
+            own = curves or self.edges(replace(frame, beam=frame.beam[chosen]))
             points[chosen] = own[number](t[chosen])
         return points
 

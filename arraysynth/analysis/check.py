@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from arraysynth.analysis.cases import Cases, Samples
-from arraysynth.analysis.odd import lobe_peaks, odd_beam_of, slope_stencil
+from arraysynth.analysis.odd import imbalance_db, lobe_peaks, odd_beam_of, slope_stencil
 from arraysynth.analysis.quadrature import region_quadrature
 from arraysynth.analysis.search import Peaks, find_peaks
 from arraysynth.analysis.sphere import sphere_quadrature
@@ -27,7 +27,6 @@ from arraysynth.spec.constraints import (
 from arraysynth.spec.levels import Flat, Level
 from arraysynth.spec.problem import Problem, active_in, antenna_of, label_of
 from arraysynth.spec.region import Region
-from arraysynth.spec.shapes import Ring
 
 # Designs put an exact null there. Other weights count as a difference beam from this depth.
 _NULL_DEPTH_DB = 30.0
@@ -181,15 +180,16 @@ class Judge:
             return abs(float(to_db(level)) - constraint.level_db), samples
         if isinstance(constraint, OddBeam):
             points, heights = lobe_peaks(self.problem, constraint, weights)
-            top = int(np.argmax(heights))
-            centre = self.cases.nominal(self.cases.beam[None])
-            null_db = float(to_db(self.field(weights, centre, constraint.channel)[0, 0]))
-            filled_db = null_db - constraint.level_db + _NULL_DEPTH_DB
-            if filled_db > abs(float(to_db(heights[top])) - constraint.level_db):
-                return filled_db, centre
-            return abs(float(to_db(heights[top])) - constraint.level_db), self.cases.nominal(
-                points[[top]]
-            )
+            top, beam = int(np.argmax(heights)), self.cases.beam[None]
+            null = self.field(weights, self.cases.nominal(beam), constraint.channel)[0, 0]
+            excesses_db = np.r_[
+                abs(to_db(heights[top]) - constraint.level_db),
+                to_db(null) - constraint.level_db + _NULL_DEPTH_DB,
+                imbalance_db(self.problem, constraint, weights, points),
+            ]
+            worst = int(excesses_db.round(6).argmax())
+            where = np.vstack([points[[top]], beam, points])[[worst]]
+            return float(excesses_db[worst]), self.cases.nominal(where)
         if isinstance(constraint, objectives.WeightNorm):
             return norm_db(constraint, weights) - (constraint.max_db or 0.0), None
         if isinstance(constraint, AmplitudeRange):
@@ -199,8 +199,8 @@ class Judge:
             breach = max((np.max(item.violation()) for item in items), default=0.0)
             return float(to_db(1 + breach / max(np.abs(weights).max(), 1e-300))), None
         found = [self.worst(zone, weights) for zone in self.zones if zone.owner == index]
-        worst = max(found, key=lambda peaks: float(peaks.excess_db[0]))
-        return float(worst.excess_db[0]), worst.samples
+        peaks = max(found, key=lambda peaks: float(peaks.excess_db[0]))
+        return float(peaks.excess_db[0]), peaks.samples
 
     def objective_db(self, weights: Complexes) -> float:
         """Return the objective's value. Without an objective it is the weight energy."""
@@ -251,13 +251,11 @@ class Judge:
         return goal.channel, samples, sizes / sizes.sum(), np.concatenate(target)
 
     def _narrowest_ring(self, goal: objectives.Beamwidth, weights: Complexes) -> float:
-        """Return the least sine-space distance outside which the pattern stays under the level."""
-        inner, outer = 0.0, 1.0
+        """Return the least width outside which the pattern stays under the level."""
+        inner, outer = 0.0, goal.widest
         while outer - inner > 1e-5 * outer + 1e-9:
             middle = (inner + outer) / 2
-            zone = self._free_zone(
-                Ring(middle, None, goal.extent), Flat(goal.sidelobe_db), Channel()
-            )
+            zone = self._free_zone(goal.beyond(middle), Flat(goal.sidelobe_db), Channel())
             holds = find_peaks(zone, weights).excess_db[0] <= self.problem.tolerance_db
             inner, outer = (inner, middle) if holds else (middle, outer)
         return outer

@@ -67,6 +67,16 @@ class Grid:
         """Return the chart coordinates of cells, shape (m, 2)."""
         return self.corner + np.column_stack(np.divmod(cells, self.shape[1])) * self.steps
 
+    def summits(self, values: Floats) -> Bools:
+        """Return which nodes are no lower than their four neighbours, given a value at each."""
+        field = np.full(self.shape[0] * self.shape[1], -np.inf)
+        field[self.cells] = values
+        strides = np.array([[self.shape[1]], [1]])
+        is_top: Bools = (values >= field[self.cells - strides]) & (
+            values > field[self.cells + strides]
+        )
+        return np.asarray(is_top.all(axis=0))
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:

@@ -20,8 +20,9 @@ def region_quadrature(zone: Zone) -> tuple[Samples, Floats]:
 
     A region with no area, such as a cut or any region of a line array, is measured by angle.
     """
-    domain = Domain(zone.limit.region, None, zone.is_line)
-    cases, step = zone.cases.coarse(), zone.lobe / _DENSITY
+    region = zone.limit.region
+    domain = Domain(region, None, zone.is_line and not region.leaves_line_cut)
+    cases, step = zone.cases.outline(), zone.lobe / _DENSITY
     parts, sizes = [], []
     for case in cases:
         frame = zone.frame(zone.cases.beam_at(case))

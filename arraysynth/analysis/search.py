@@ -6,6 +6,7 @@ import numpy as np
 
 from arraysynth.analysis.boundary import Domain
 from arraysynth.analysis.cases import Samples
+from arraysynth.analysis.following import followed
 from arraysynth.analysis.mesh import DENSITY, LINE_DENSITY, Chart, Grid, Keep, Trace
 from arraysynth.analysis.zone import Mesh, Zone
 from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, to_db
@@ -17,6 +18,8 @@ _FINER_BELOW_DB = ((90.0, 3.0), (65.0, 2.0), (45.0, 1.5))
 # How far a grid node, and a crest found between nodes, can lie below their lobe's summit.
 _NODE_DROP_DB = 6.0
 _CREST_DROP_DB = 1.0
+# The same between two cases.
+_CASE_DROP_DB = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +43,15 @@ def find_peaks(
     keep: Keep | None = None,
     spread: float = 0.0,
     quick: bool = False,
+    known_only: bool = False,
 ) -> Peaks:
     """Return the worst extremum, and all others whose excess is over `above_db`.
 
     `keep` confines the search to part of the region. With `spread`, in lobes, neighbours at that
-    distance are returned too. A `quick` search may stop a little short of each summit.
+    distance are returned too. A `quick` search may stop a little short of each summit. With
+    `known_only`, directions that a table of the element pattern leaves out are passed over.
     """
-    search = _Search(zone, weights, above_db, spread, quick)
+    search = _Search(zone, weights, above_db, spread, quick, known_only)
     depth_db = search.calibrate(zone.mesh(1, 2, keep))
     fineness = next((factor for below, factor in _FINER_BELOW_DB if depth_db > below), 1.0)
     # Small arrays cost little to search finely, and are the ones that turn superdirective.
@@ -58,7 +63,13 @@ def find_peaks(
 
 class _Search:
     def __init__(
-        self, zone: Zone, weights: Complexes, above_db: float, spread: float, quick: bool
+        self,
+        zone: Zone,
+        weights: Complexes,
+        above_db: float,
+        spread: float,
+        quick: bool,
+        known_only: bool,
     ) -> None:
         self._zone, self._cases, self._weights = zone, zone.cases, weights
         self._above_db, self._spread = above_db, spread * zone.lobe
@@ -68,7 +79,12 @@ class _Search:
         self._least = -np.inf
         self._tolerance = 2e-4 if quick else 2e-5
         self._crests: list[tuple[Samples, Floats]] = []
-        self._rounds = 3 if quick else 14
+        self._known_only = known_only
+        self._rounds, self._reach, self._case_drop_db = 3 if quick else 14, 1.0, 0.0
+        if np.isfinite(zone.resolution.slow_step):
+            self._reach = max(zone.resolution.slow_step / zone.cases.fine_step, 1.0)
+            self._rounds += int(4 * np.log(self._reach)) + 3
+            self._case_drop_db = _CASE_DROP_DB
         self._found: list[tuple[Samples, Floats, list[Samples]]] = []
 
     def calibrate(self, mesh: Mesh) -> float:
@@ -76,6 +92,9 @@ class _Search:
         parts = [self._cases.at(trace.points, case) for case, _, trace in mesh.traces[:8]]
         parts += [self._cases.at(grid.points[::7], case) for case, grid in mesh.grids[:8]]
         samples = Samples.joined(parts)
+        samples = (
+            samples[self._zone.antenna.covers(samples.points)] if self._known_only else samples
+        )
         if not len(samples):
             return 0.0
         level = self._zone.level(samples)
@@ -87,17 +106,19 @@ class _Search:
         return depth_db
 
     def run(self, mesh: Mesh) -> Peaks:
-        on_grids = [self._height(self._cases.at(grid.points, case)) for case, grid in mesh.grids]
+        on_grids = [self._sampled(self._cases.at(grid.points, case)) for case, grid in mesh.grids]
         edges = Samples.joined(
             [self._cases.at(trace.points, case) for case, _, trace in mesh.traces]
         )
-        on_edges = self._height(edges)
+        on_edges = self._sampled(edges)
         highest = max(values.max(initial=-np.inf) for values in [on_edges, *on_grids])
         self._least = min(highest, self._sign * 10 ** (self._sign * min(self._above_db, 999) / 10))
         seeds: list[tuple[Chart, Floats, Floats]] = [
             self._grid_seeds(case, grid, values)
             for (case, grid), values in zip(mesh.grids, on_grids, strict=True)
         ]
+        if mesh.grids and self._zone.resolution.slow_step < self._zone.resolution.grid_step:
+            seeds += self._followed_seeds(mesh, on_grids)
         ends = np.cumsum([len(trace.t) for _, _, trace in mesh.traces], dtype=np.intp)
         by_domain: dict[Domain, list[tuple[Floats, Trace, Floats]]] = {}
         for (case, domain, trace), values in zip(
@@ -130,6 +151,11 @@ class _Search:
             field, level = (field, level + spare) if zone.limit.is_floor else (field + spare, level)
         return self._sign * (field / level) ** 2
 
+    def _sampled(self, samples: Samples) -> Floats:
+        if not self._known_only:
+            return self._height(samples)
+        return np.nan_to_num(self._probe(samples), nan=-np.inf)
+
     def _probe(self, samples: Samples) -> Floats:
         """Like `_height`, but NaN where a probe has strayed off a tabulated element pattern."""
         known = self._zone.antenna.covers(samples.points)
@@ -141,6 +167,7 @@ class _Search:
 
     def _is_promising(self, heights: Floats, drop_db: float) -> Bools:
         # Any dip may hide a null between samples, so under a floor none is passed over.
+        drop_db += self._case_drop_db
         return heights >= (
             -np.inf if self._zone.limit.is_floor else self._least * 10 ** (-drop_db / 10)
         )
@@ -188,6 +215,26 @@ class _Search:
         starts = np.hstack([places, np.tile(case, (len(places), 1))])
         return grid.chart, starts, np.tile(grid.steps, (len(places), 1))
 
+    def _followed_seeds(
+        self, mesh: Mesh, on_grids: list[Floats]
+    ) -> list[tuple[Chart, Floats, Floats]]:
+        """Return where each lobe of the grids is worst among the cases between theirs."""
+        seeds = []
+        step = min(grid.steps.min() for _, grid in mesh.grids)
+        for chart in sorted({grid.chart for _, grid in mesh.grids}, key=lambda chart: chart.side):
+            lobes = Samples.joined(
+                [
+                    self._cases.at(grid.points[grid.summits(values)], case)
+                    for (case, grid), values in zip(mesh.grids, on_grids, strict=True)
+                    if grid.chart == chart
+                ]
+            )
+            points, cases, heights = followed(self._zone, lobes, chart.side, self._probe)
+            kept = self._is_promising(heights, 2 * _CREST_DROP_DB)
+            starts = np.hstack([chart.coordinates(points[kept]), cases[kept]])
+            seeds.append((chart, starts, np.full((len(starts), 2), step)))
+        return seeds
+
     def _climb_inside(self, chart: Chart, starts: Floats, steps: Floats) -> None:
         def locate(where: Floats) -> Samples:
             return self._cases.at(chart.points(where[:, 0], where[:, 1]), where[:, 2:])
@@ -202,6 +249,7 @@ class _Search:
             worthwhile=self._least,
             tolerance=self._tolerance,
             rounds=self._rounds,
+            reach=self._reach,
         )
         around = []
         for angle in np.arange(6 if self._spread else 0) * np.pi / 3:
@@ -247,6 +295,7 @@ class _Search:
             worthwhile=self._least,
             tolerance=self._tolerance,
             rounds=self._rounds,
+            reach=self._reach,
         )
         every = slice(None)
         samples = locate(summits, every)
@@ -264,6 +313,7 @@ class _Search:
     def _collected(self) -> Peaks:
         samples = Samples.joined([part for part, _, _ in self._found])
         heights = np.concatenate([np.zeros(0), *(part for _, part, _ in self._found)])
+        heights = np.nan_to_num(heights, nan=-np.inf)
         order = np.argsort(-heights, kind="stable")
         order = order[: max(int((heights >= self._least).sum()), 1)]
         order = order[self._zone.distinct(samples[order], self._zone.lobe / 200)]

@@ -1,21 +1,24 @@
 """One ceiling or floor of a problem, and the search for where a pattern comes nearest to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
 from arraysynth.analysis.boundary import Arc, Domain
 from arraysynth.analysis.cases import Cases, Samples
 from arraysynth.analysis.mesh import Grid, Keep, Trace, check_size, grid_region, trace_arcs
+from arraysynth.analysis.resolution import Resolution
+from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, from_db
 from arraysynth.core.errors import require
 from arraysynth.fields.transform import PRECISION
 from arraysynth.spec.constraints import Limit, Port
-from arraysynth.spec.problem import Problem, active_in, allowance_of, antenna_of
+from arraysynth.spec.problem import Problem, allowance_of, antenna_of, frame_of, port_sides
 from arraysynth.spec.region import EDGE_TOLERANCE, Frame
-from arraysynth.spec.shapes import Ring
 
 _BLOCK = 1 << 20
+_REMEDY = "Narrow the band or the scan sector, or use a smaller region."
 # With lobes this wide, no region can need too many samples at the least density.
 _SURELY_SMALL = 1 / 300
 
@@ -32,10 +35,8 @@ def port_signs(problem: Problem, port: Port) -> Complexes | float:
     """Return what each weight is multiplied by to form a port's beam."""
     if port == "sum":
         return 1.0
-    along = problem.array.positions[:, "xy".index(port[-1])]
     # The quarter turn makes the difference of a symmetric taper real, as its sum is.
-    signs: Complexes = -1j * np.sign(np.round(along - along[active_in(problem)].mean(), 9))
-    return signs
+    return np.asarray(-1j * port_sides(problem, port), dtype=complex)
 
 
 class Zone:
@@ -48,29 +49,44 @@ class Zone:
         self.problem, self.cases, self.limit, self.owner = problem, cases, limit, owner
         self.antenna = antenna_of(problem)
         self.is_line, self.lobe = problem.array.is_line, cases.lobe
-        self.domain = Domain(limit.region, limit.level, self.is_line)
+        self._frame = frame_of(problem)
         self.signs = port_signs(problem, limit.channel.port)
-        self._parts = [Domain(part, limit.level, self.is_line) for part in limit.region.parts]
+        self.parts = Domain.parts_of(limit.region, limit.level, self.is_line)
         self._arcs: dict[tuple[int, bytes], list[Arc]] = {}
         self._meshes: dict[tuple[float, float, Keep | None], Mesh] = {}
-        beams = (cases.beam_at(case) for case in cases.coarse())
+        beams = (cases.beam_at(case) for case in cases.outline())
         require(
-            any(self._arcs_of(part, beam) for beam in beams for part in range(len(self._parts))),
+            any(self._arcs_of(part, beam) for beam in beams for part in range(len(self.parts))),
             "the region is empty"
-            + (" on the v = 0 cut, which is a line array's pattern" if self.is_line else "")
-            + ". Widen it, or move it into view.",
+            + (f" on {self.line_cut}, which is a line array's pattern" if self.is_line else "")
+            + (
+                ". State it as a cut to leave that plane."
+                if self.is_line
+                else ". Widen it, or move it into view."
+            ),
         )
-        for number, part in enumerate(self._parts if self.lobe < _SURELY_SMALL else ()):
+        for number, part in enumerate(self.parts if self.lobe < _SURELY_SMALL else ()):
             check_size(part, self._arcs_of(number, cases.beam), self.frame(cases.beam), self.lobe)
 
     def frame(self, beam: Floats) -> Frame:
         """Return the frame of a steering direction, or of one per sample."""
-        is_fixed = self.problem.scan is None
-        return Frame(self.cases.beam if is_fixed else beam, self.problem.array.lattice)
+        return self._frame if self.problem.scan is None else replace(self._frame, beam=beam)
+
+    @property
+    def line_cut(self) -> str:
+        """What messages call the plane to which a line array's regions shrink."""
+        return "the v = 0 cut" if self._frame.axes is None else "the cut through the beam"
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        """How close together the cases of a band or a scan sector must lie."""
+        return Resolution.of(self.antenna, self.cases, self.limit.level, self._frame)
 
     def contains(self, samples: Samples) -> Bools:
         """Return whether each sample is in the region."""
-        return self.domain.depth(samples.points, self.frame(samples.beam)) >= -EDGE_TOLERANCE
+        frame = self.frame(samples.beam)
+        depths = (part.depth(samples.points, frame) for part in self.parts)
+        return reduce(np.maximum, depths) >= -EDGE_TOLERANCE
 
     def level(self, samples: Samples) -> Floats:
         """Return the limit on |F| at each sample."""
@@ -119,15 +135,16 @@ class Zone:
         key = density, edge_density, keep
         if key in self._meshes:
             return self._meshes[key]
-        grids, traces = [], []
-        for number, part in enumerate(self._parts):
-            follows_beam = all(isinstance(leaf, Ring) for leaf in part.region.leaves)
-            for case in self.cases.fine(follows_beam=follows_beam):
+        grids, traces, nodes = [], [], 0
+        fine_step, grid_step = self.cases.fine_step, self.resolution.grid_step
+        for number, part in enumerate(self.parts):
+            edge_step = self.resolution.edge_step(part.region, self.cases)
+            for case in self.cases.spaced(fine_step if part.is_line else edge_step, fine_step):
                 beam = self.cases.beam_at(case)
                 arcs, step = self._arcs_of(number, beam), self.lobe / edge_density
                 trace = trace_arcs(part, arcs, self.frame(beam), step, int(4 * edge_density), keep)
                 traces += [(case, part, trace)] if len(trace.t) else []
-            for case in self.cases.coarse():
+            for case in () if part.is_line else self.cases.spaced(grid_step, grid_step):
                 beam = self.cases.beam_at(case)
                 found = grid_region(
                     part,
@@ -139,24 +156,26 @@ class Zone:
                     keep=keep,
                 )
                 grids += [(case, grid) for grid in found]
+                nodes += sum(len(grid.cells) for grid in found)
+                limits.check_limit("samples in one region", nodes, 2 * limits.SAMPLES, _REMEDY)
         return self._meshes.setdefault(key, Mesh(grids, traces))
 
     def samples(self, density: float, edge_density: float, keep: Keep | None = None) -> Samples:
-        """Return the points of a mesh. Those that say the same about the pattern come once."""
+        """Return the points of a mesh. Of those that say the same, only the tightest comes."""
         mesh = self.mesh(density, edge_density, keep)
         edges = Samples.joined(
             [self.cases.at(trace.points, case) for case, _, trace in mesh.traces]
         )
         inside = Samples.joined([self.cases.at(grid.points, case) for case, grid in mesh.grids])
-        if len(self.cases.lower):
-            edges = edges[self.distinct(edges, self.lobe / edge_density)]
-        if len(self.cases.lower) or not self.antenna.lives_in_uv:
+        if not self.cases.is_single:
+            edges = self._tightest(edges, self.lobe / edge_density, 1.0)
+        if not self.cases.is_single or not self.antenna.lives_in_uv or self.is_line:
             # Near the horizon, a shallow array's pattern changes far slower than the grid's angles.
             depth = self.problem.array.span[2] + self.antenna.element.detail + 1
             cell = min(
                 self.lobe / density, *(grid.steps.max() * 1.001 for _, grid in mesh.grids), 1
             )
-            inside = inside[self.distinct(inside, cell, min(depth * self.lobe, 1.0))]
+            inside = self._tightest(inside, cell, min(depth * self.lobe, 1.0))
         return Samples.joined([edges, inside])
 
     def distinct(self, samples: Samples, cell: float, depth: float = 1.0) -> Ints:
@@ -165,14 +184,24 @@ class Zone:
         Cells are 1 / `depth` times as long in w as in u and v.
         """
         is_flat = self.antenna.is_factored and self.problem.array.is_planar
-        depth *= not (self.antenna.lives_in_uv or (is_flat and len(self.cases.lower)))
-        cells = np.floor(self.cases.offsets(samples) * [1, 1, depth] / cell + 0.37)
+        is_thin = self.antenna.is_factored and self.is_line
+        depth *= not (self.antenna.lives_in_uv or is_thin or (is_flat and not self.cases.is_single))
+        cells = np.floor(self.cases.offsets(samples) * [1, not is_thin, depth] / cell + 0.37)
         # Irrational multipliers give each cell a key of its own.
         keys = cells @ np.array([1.0, 1e4 * np.pi, 1e8 * 7**0.5])
         return np.sort(np.unique(keys, return_index=True)[1])
 
+    def _tightest(self, samples: Samples, cell: float, depth: float) -> Samples:
+        """Return, from each cell, the sample that leaves the array factor least room."""
+        order = np.arange(len(samples))
+        has_repeats = self.is_line or np.isfinite(self.resolution.slow_step)
+        if has_repeats and self.antenna.is_factored and self.antenna.covers(samples.points).all():
+            reach = self.element_gain(samples) / self.level(samples)
+            order = np.argsort(reach if self.limit.is_floor else -reach, kind="stable")
+        return samples[np.sort(order[self.distinct(samples[order], cell, depth)])]
+
     def _arcs_of(self, part: int, beam: Floats) -> list[Arc]:
         key = part, beam.tobytes()
         if key not in self._arcs:
-            self._arcs[key] = self._parts[part].arcs(self.frame(beam))
+            self._arcs[key] = self.parts[part].arcs(self.frame(beam))
         return self._arcs[key]

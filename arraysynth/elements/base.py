@@ -44,6 +44,11 @@ class Element(Spec):
         return 1.0
 
     @property
+    def sampled_ratios(self) -> tuple[float, ...]:
+        """The frequency ratios of a table's samples, at which its pattern has corners."""
+        return ()
+
+    @property
     def members(self) -> tuple["Element", ...] | None:
         """One pattern per element if they differ, in which case `field` is not used."""
         return None

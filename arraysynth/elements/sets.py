@@ -35,6 +35,10 @@ class Embedded(Element):
     def detail(self) -> float:
         return max(pattern.detail for pattern in self._distinct.values())
 
+    @property
+    def sampled_ratios(self) -> tuple[float, ...]:
+        return tuple({ratio for each in self._distinct.values() for ratio in each.sampled_ratios})
+
     @cached_property
     def members(self) -> tuple[Element, ...]:
         # Normalising each by its own peak would erase the differences that the set is for.

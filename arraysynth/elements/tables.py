@@ -67,6 +67,12 @@ class Tabulated(Element):
         sphere = self.sphere
         return max(detail_of(sphere.theta, sphere.phi, layer) for layer in sphere.samples)
 
+    @property
+    def sampled_ratios(self) -> tuple[float, ...]:
+        if self.frequencies is None or self.frequency is None:
+            return ()
+        return tuple(self.frequencies / self.frequency)
+
     @cached_property
     def peak(self) -> float:
         """The greatest total field among the samples, at the design frequency."""

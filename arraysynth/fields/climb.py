@@ -23,6 +23,7 @@ def climb(
     tolerance: float = 1e-5,
     rounds: int = 14,
     worthwhile: float = -np.inf,
+    reach: float = 1.0,
 ) -> tuple[Floats, Floats]:
     """Return the summits near `starts`, shape (m, d), and their heights.
 
@@ -30,7 +31,8 @@ def climb(
     so only values are needed. `steps` is the spacing of the grid that gave the starts. A point
     stays within its bounds and where `allowed`, never ends lower, and stops once it expects to gain
     less than `tolerance` of its height, or to stay far below `worthwhile`.
-    `height` may return NaN where it is undefined.
+    Strides grow to `reach` steps, for summits at the end of long ridges. `height` may return NaN
+    where it is undefined.
     """
     best = np.array(starts, dtype=float)
     count, dimension = best.shape
@@ -61,7 +63,7 @@ def climb(
         slope[pinned] = 0
         curvature *= ~(pinned[:, :, None] | pinned[:, None, :])
         last = np.linalg.norm(moves[moving], axis=1)
-        limit = np.where(is_record, np.minimum(1.5 * radius[moving], 1.0), last / 2)
+        limit = np.where(is_record, np.minimum(1.5 * radius[moving], reach), last / 2)
         move, gain = _ascent(slope, curvature, limit)
         # A step along a curved ridge lands beside it. Go on from there if the next regains it.
         goes_on = usable & (is_record | (level + gain > record))
@@ -71,7 +73,8 @@ def climb(
         width[moving] = np.clip(np.linalg.norm(moves[moving], axis=1) / 4, 1e-4, 0.05)
         top = heights[moving]
         has_hope = (level + gain > top + tolerance * np.abs(top)) & (
-            (level + 12 * gain / np.maximum(limit, 1e-9) > worthwhile) | (worthwhile == -np.inf)
+            (level + 12 * reach * gain / np.maximum(limit, 1e-9) > worthwhile)
+            | (worthwhile == -np.inf)
         )
         # A point pressed against the edge of what is allowed has no summit to find inside.
         moving = moving[np.where(goes_on, has_hope, last > np.where(usable, 1e-3, 0.1))]

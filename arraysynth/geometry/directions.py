@@ -58,6 +58,13 @@ def to_azel(directions: ArrayLike) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan2(u, w)), np.degrees(np.arctan2(v, np.hypot(u, w)))
 
 
+def angle_between(first: Floats, second: Floats) -> Floats:
+    """Return the angle in radians between unit vectors, shape (..., 3), exact near 0 and π."""
+    apart, together = (np.linalg.norm(first + way * second, axis=-1) for way in (-1, 1))
+    angle: Floats = 2 * np.arctan2(apart, together)
+    return angle
+
+
 def tangents(directions: Floats) -> tuple[Floats, Floats]:
     """Return the unit vectors θ̂ and φ̂ at each direction, each of shape (..., 3)."""
     theta, phi = to_angles(directions)

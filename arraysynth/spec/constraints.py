@@ -14,7 +14,7 @@ from arraysynth.fields.antenna import Polarization
 from arraysynth.geometry.directions import Direction, direction
 from arraysynth.spec.levels import Level, LevelLike, as_level
 from arraysynth.spec.region import Region
-from arraysynth.spec.shapes import Extent, cone, ring
+from arraysynth.spec.shapes import Extent, Measure, cone, measure_of, require_ring_angle, ring
 
 Port = Literal["sum", "difference_x", "difference_y"]
 """A beam formed from the weights: as they are, or with one half of the array negated."""
@@ -90,7 +90,10 @@ def mask(
             min_db <= max_db,
             f"min_db = {min_db:g} is above max_db = {max_db:g}. Lower min_db or raise max_db.",
         )
-    low, high = (None if level is None else as_level(level) for level in (min_db, max_db))
+    low, high = (
+        None if level is None else as_level(level).measured(measure_of(region))
+        for level in (min_db, max_db)
+    )
     return Mask(region, low, high, Channel(polarization, port), name)
 
 
@@ -102,10 +105,11 @@ def mesa(
     max_db: LevelLike | None = None,
     polarization: Polarization = "total",
     name: str | None = None,
+    measure: Measure = "sine",
 ) -> Constraint:
     """A flat top: |F| between `min_db` and `max_db` out to `radius` degrees from the beam."""
-    require(0 <= radius <= 90, f"radius = {radius:g} is out of range. Give 0° to 90°.")
-    region = ring(stop=radius)
+    require_ring_angle("radius", radius, measure)
+    region = ring(stop=radius, measure=measure)
     return mask(region, min_db=min_db, max_db=max_db, polarization=polarization, name=name)
 
 
@@ -119,12 +123,13 @@ def shelf(
     polarization: Polarization = "total",
     port: Port = "sum",
     name: str | None = None,
+    measure: Measure = "sine",
 ) -> Constraint:
     """A sidelobe limit: |F| at most `max_db` from `start` degrees off the beam outward.
 
     It ends at `stop`, or else at the horizon or the edge of the period, as for `ring`.
     """
-    region = ring(start, stop, extent=extent)
+    region = ring(start, stop, extent=extent, measure=measure)
     return mask(region, max_db=max_db, polarization=polarization, port=port, name=name)
 
 
@@ -137,9 +142,10 @@ def pedestal(
     extent: Extent = "visible",
     polarization: Polarization = "total",
     name: str | None = None,
+    measure: Measure = "sine",
 ) -> Constraint:
     """A floor: |F| at least `min_db` from `start` to `stop` degrees off the beam."""
-    region = ring(start, stop, extent=extent)
+    region = ring(start, stop, extent=extent, measure=measure)
     return mask(region, min_db=min_db, polarization=polarization, name=name)
 
 
@@ -211,8 +217,8 @@ def difference_beam(
 ) -> Constraint:
     """A monopulse difference pattern: a null on the beam, between two lobes along `axis`.
 
-    The lobes have opposite signs and peak at `level_db`. The solver finds where. A check asks
-    that the null be at least 30 dB below them.
+    The lobes have opposite signs, and the higher peaks at `level_db`. The solver finds where. A
+    check asks that the other be within 6 dB of it, and the null at least 30 dB below it.
     """
     if axis == "x":
         return OddBeam("difference_x", ((1, 0, 1), (-1, 0, -1)), level_db, Channel("co"), name)

@@ -1,7 +1,7 @@
 """Limits that vary with direction."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -12,9 +12,9 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Floats, finite_array
 from arraysynth.core.errors import require
 from arraysynth.core.kinds import Spec, kind
-from arraysynth.geometry.directions import BORESIGHT, to_angles, to_azel
+from arraysynth.geometry.directions import BORESIGHT, angle_between, to_angles, to_azel
 from arraysynth.spec.region import Edge, Frame
-from arraysynth.spec.shapes import Cone, Ring, azel_box, uv_box
+from arraysynth.spec.shapes import Cone, Measure, Ring, azel_box, require_ring_angle, uv_box
 
 Coordinate = Literal["angle", "theta", "azimuth", "elevation", "u", "v"]
 
@@ -32,6 +32,15 @@ class Level(Spec):
         """Return the curves along which the level has a corner, where a mask often binds."""
         return []
 
+    def measured(self, measure: Measure) -> "Level":
+        """Return the level for a region that takes angles from the beam in this way."""
+        return self
+
+    @property
+    def drift(self) -> float:
+        """How far its shape moves from the beam, in sine space, per radian of steering."""
+        return 1.0
+
 
 LevelLike = float | Level | Callable[[Floats, Floats], ArrayLike]
 """A level in dB: a number, a `Level`, or a Python function of θ and φ arrays in degrees."""
@@ -43,6 +52,10 @@ class Flat(Level):
 
     def db(self, points: Floats, frame: Frame) -> Floats:
         return np.full(len(points), self.level_db)
+
+    @property
+    def drift(self) -> float:
+        return 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,10 +84,20 @@ class _Profile(Level):
 
     over: Coordinate
     knots: tuple[float, ...]
+    is_true_angle: bool = field(default=False, kw_only=True)
+
+    def measured(self, measure: Measure) -> Level:
+        return replace(self, is_true_angle=True) if measure == "angle" else self
+
+    @property
+    def drift(self) -> float:
+        return 0.0 if self.over == "angle" and not self.is_true_angle else 1.0
 
     def coordinate(self, points: Floats, frame: Frame) -> Floats:
+        if self.over == "angle" and self.is_true_angle:
+            return np.degrees(angle_between(points, frame.beam))
         if self.over == "angle":
-            distance = np.linalg.norm((points - frame.beam)[:, :2], axis=1)
+            distance = np.linalg.norm(frame.to_local(points - frame.beam)[:, :2], axis=1)
             return np.asarray(np.degrees(np.arcsin(np.minimum(distance, 1))))
         if self.over == "theta":
             return to_angles(points)[0]
@@ -86,8 +109,10 @@ class _Profile(Level):
         return [self._crease(knot, frame) for knot in self.knots]
 
     def _crease(self, knot: float, frame: Frame) -> Edge:
+        if self.over == "angle" and self.is_true_angle:
+            return Cone(None, knot).edges(frame)[0]
         if self.over == "angle":
-            return Ring(0.0, float(sindg(knot)), "visible").edges(frame)[0]
+            return Ring(0.0, float(sindg(min(knot, 90))), "visible").edges(frame)[0]
         if self.over == "theta":
             return Cone(BORESIGHT, knot).edges(frame)[0]
         if self.over == "azimuth":
@@ -100,7 +125,7 @@ class _Profile(Level):
 
 
 def _require_in_range(name: str, values: Sequence[float], over: Coordinate) -> None:
-    ranges = {"angle": (0, 90), "theta": (0, 180), "azimuth": (-180, 180), "elevation": (-90, 90)}
+    ranges = {"angle": (0, 180), "theta": (0, 180), "azimuth": (-180, 180), "elevation": (-90, 90)}
     low, high = ranges.get(over, (-2, 2))
     require(
         low <= min(values) and max(values) <= high,
@@ -114,6 +139,11 @@ class Table(_Profile):
 
     def db(self, points: Floats, frame: Frame) -> Floats:
         return np.interp(self.coordinate(points, frame), self.knots, self.levels_db)
+
+    def measured(self, measure: Measure) -> Level:
+        if self.over == "angle":
+            require_ring_angle("at", self.knots[-1], measure)
+        return super().measured(measure)
 
 
 @kind(Level)
@@ -163,7 +193,7 @@ def envelope(
     require(start > 0, f"start = {start:g} must be above 0°.")
     _require_in_range("start", [start], over)
     decades = (floor_db - level_db) / per_decade_db if per_decade_db else 0
-    knots = (start, start * 10**decades) if 0 < decades < np.log10(90 / start) else (start,)
+    knots = (start, start * 10**decades) if 0 < decades < np.log10(180 / start) else (start,)
     return Envelope(over, knots, level_db, per_decade_db, floor_db)
 
 

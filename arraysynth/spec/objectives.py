@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from arraysynth.core.errors import require
 from arraysynth.core.kinds import Spec, kind
 from arraysynth.fields.antenna import Polarization
 from arraysynth.spec.constraints import Channel, Constraint, Port
 from arraysynth.spec.levels import Level, LevelLike, as_level
 from arraysynth.spec.region import Region
-from arraysynth.spec.shapes import Extent, ring
+from arraysynth.spec.shapes import Extent, Measure, measure_of, ring
 
 
 class Objective(Spec):
@@ -53,13 +55,15 @@ def peak_sidelobe(
     region: Region | None = None,
     polarization: Polarization = "total",
     port: Port = "sum",
+    measure: Measure = "sine",
 ) -> Objective:
     """20 log max|F| from `start` degrees off the beam outward, or over a `region`."""
     require((start is None) != (region is None), "give either start or region, and not both.")
     if region is None:
-        region = ring(start or 0.0, extent=extent)
+        region = ring(start or 0.0, extent=extent, measure=measure)
     else:
         require(extent == "visible", "extent goes with start. Put it in the region instead.")
+        require(measure == "sine", "measure goes with start. Put it in the region instead.")
     return PeakSidelobe(region, Channel(polarization, port))
 
 
@@ -87,7 +91,8 @@ def least_squares(
     middle of the array, and polarised elements are fitted in their co-polar field.
     """
     silent = () if quiet is None else ((quiet, None),)
-    return MeanSquare(((region, as_level(target_db)), *silent), Channel("co"))
+    target = as_level(target_db).measured(measure_of(region))
+    return MeanSquare(((region, target), *silent), Channel("co"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,16 +135,31 @@ def sensitivity() -> Objective:
 class Beamwidth(Objective):
     sidelobe_db: float
     extent: Extent
+    measure: Measure
+
+    @property
+    def widest(self) -> float:
+        """The greatest width. A width is sin a, and 2 − sin a past 90°."""
+        return 1.0 if self.measure == "sine" else 2.0
+
+    def beyond(self, width: float) -> Region:
+        """Return the sidelobes' region for a beam of this width."""
+        angle = float(np.degrees(np.arcsin(min(width, 2 - width))))
+        return ring(angle if width <= 1 else 180 - angle, extent=self.extent, measure=self.measure)
 
 
 @kind(Objective)
-def beamwidth(sidelobe_db: float, *, extent: Extent = "visible") -> Objective:
+def beamwidth(
+    sidelobe_db: float, *, extent: Extent = "visible", measure: Measure = "sine"
+) -> Objective:
     """The narrowest beam: the least angle a outside which |F| is at most `sidelobe_db`.
 
-    Its value is 20 log sin a, so 0.01 dB is 0.1% of the width.
+    Its value is 20 log sin a, so 0.01 dB is 0.1% of the width. Past 90°, which only
+    `measure = "angle"` reaches, it goes on rising as 20 log (2 − sin a).
     """
     require(sidelobe_db < 0, f"sidelobe_db = {sidelobe_db:g} is a signed level. Give below 0.")
-    return Beamwidth(sidelobe_db, extent)
+    ring(extent=extent, measure=measure)
+    return Beamwidth(sidelobe_db, extent, measure)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

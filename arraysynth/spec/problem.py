@@ -6,6 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
+
 from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Floats, read_only
 from arraysynth.core.errors import located, require
@@ -16,7 +18,7 @@ from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import BORESIGHT, Direction
 from arraysynth.geometry.layouts import flags_from_indices
 from arraysynth.spec.conditions import Band, Hardware, Scan, Subarrays, Thinning, Tolerances
-from arraysynth.spec.constraints import Channel, Constraint, CvxpyConstraints, Gain, OddBeam
+from arraysynth.spec.constraints import Channel, Constraint, CvxpyConstraints, Gain, OddBeam, Port
 from arraysynth.spec.objectives import (
     Beamwidth,
     CvxpyCost,
@@ -27,8 +29,8 @@ from arraysynth.spec.objectives import (
     Slope,
     WeightNorm,
 )
-from arraysynth.spec.region import Region
-from arraysynth.spec.shapes import Ring, ring
+from arraysynth.spec.region import Frame, Region
+from arraysynth.spec.shapes import Ring
 from arraysynth.tapers.base import Taper
 
 
@@ -119,6 +121,27 @@ def active_in(problem: Problem) -> Bools:
     return read_only(~(failed | problem.array.dead))
 
 
+def port_sides(problem: Problem, port: Port) -> Floats:
+    """Return −1, 0 or 1 for each element's side of a difference port, shape (n,).
+
+    The halves are wired when the array is built, so dead and failed elements do not move them.
+    """
+    along = problem.array.positions[:, "xy".index(port[-1])]
+    sides: Floats = np.sign(np.round(along - along.mean(), 9))
+    return sides
+
+
+def frame_of(problem: Problem) -> Frame:
+    """Return what the problem's regions refer to when the beam is at its own `steer`."""
+    beam, axes = beam_of(problem), None
+    _, v, w = beam
+    if problem.array.is_line and problem.scan is None and (abs(v) > 1e-12 or w < 0):
+        # A line is the same from every side, so its cut turns about it to hold the beam.
+        sin, cos = np.array([v, w]) / np.hypot(v, w)
+        axes = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
+    return Frame(beam, problem.array.lattice, axes)
+
+
 def allowance_of(problem: Problem) -> float:
     """Return what a robust design keeps clear of each limit, per unit norm of the weights."""
     errors = problem.tolerances
@@ -158,10 +181,6 @@ def _check_options(problem: Problem) -> None:
         f"tolerance_db = {problem.tolerance_db:g} is out of range. Give 0.0001 to 20 dB.",
     )
     require(active_in(problem).any(), "failed leaves no live element. Keep at least one.")
-    require(
-        not array.is_line or abs(beam_of(problem)[1]) < 1e-12,
-        "steer leaves the v = 0 cut, which is a line array's pattern. Give phi = 0 or 180.",
-    )
     if problem.profile is not None:
         require(problem.weights == "phase_only", "profile needs weights = 'phase_only'. Add that.")
     if isinstance(problem.profile, Sequence):
@@ -221,7 +240,7 @@ def _check_terms(problem: Problem) -> None:
         if isinstance(objective, PeakSidelobe):
             _check_region(problem, objective.region, objective.channel)
         if isinstance(objective, Beamwidth):
-            _check_region(problem, ring(extent=objective.extent), Channel())
+            _check_region(problem, objective.beyond(0), Channel())
         for region, _ in objective.targets if isinstance(objective, MeanSquare) else ():
             assert isinstance(objective, MeanSquare)
             _check_region(problem, region, objective.channel)
@@ -240,6 +259,8 @@ def _check_region(problem: Problem, region: Region | None, channel: Channel) -> 
             "Use extent = 'visible', with scan to cover re-steering.",
         )
     require(
-        beam_of(problem)[2] >= 0 or not any(isinstance(leaf, Ring) for leaf in region.leaves),
-        "rings lie in front of the array but steer points behind it. Use cones instead.",
+        beam_of(problem)[2] >= 0
+        or problem.array.is_line
+        or not any(isinstance(leaf, Ring) for leaf in region.leaves),
+        "rings lie in front of the array but steer points behind it. Add measure = 'angle'.",
     )

@@ -22,10 +22,23 @@ Edge = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """What regions refer to: the steering direction, shape (3,) or (m, 3), and the lattice."""
+    """What regions refer to: the steering direction, shape (3,) or (m, 3), and the lattice.
+
+    `axes`, as rows, are those in which a ring's sines are taken. They differ from x, y and z only
+    for a line array whose beam leaves the v = 0 cut.
+    """
 
     beam: Floats
     lattice: Lattice | None = None
+    axes: Floats | None = None
+
+    def to_local(self, points: Floats) -> Floats:
+        """Return directions in the frame's own axes."""
+        return points if self.axes is None else points @ self.axes.T
+
+    def from_local(self, points: Floats) -> Floats:
+        """Return directions that are given in the frame's own axes."""
+        return points if self.axes is None else points @ self.axes
 
 
 class Region(Spec):
@@ -59,6 +72,16 @@ class Region(Spec):
     def passes_horizon(self) -> bool:
         """Whether the region may hold (u, v) points outside the visible disc."""
         return False
+
+    @property
+    def leaves_line_cut(self) -> bool:
+        """Whether the region counts whole on a line array, and not only in its beam's plane."""
+        return False
+
+    @property
+    def drift(self) -> float:
+        """How far its edges move from the beam, in sine space, per radian of steering."""
+        return 1.0
 
     @property
     def nesting(self) -> int:
@@ -102,6 +125,14 @@ class _Combination(Region):
     def passes_horizon(self) -> bool:
         return any(leaf.passes_horizon for leaf in self.leaves)
 
+    @property
+    def leaves_line_cut(self) -> bool:
+        return any(region.leaves_line_cut for region in self.regions)
+
+    @property
+    def drift(self) -> float:
+        return max(leaf.drift for leaf in self.leaves)
+
     @functools.cached_property
     def nesting(self) -> int:
         return 1 + max(region.nesting for region in self.regions)
@@ -130,6 +161,10 @@ class Difference(_Combination):
             shared = np.maximum(np.abs(depth), np.abs(removed)) <= EDGE_TOLERANCE
             depth = np.where(shared, -2 * EDGE_TOLERANCE, np.minimum(depth, -removed))
         return depth
+
+    @property
+    def leaves_line_cut(self) -> bool:
+        return self.regions[0].leaves_line_cut
 
 
 def _operands(region: Region, operation: type[_Combination]) -> tuple[Region, ...]:

@@ -12,6 +12,7 @@ from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import require
 from arraysynth.core.kinds import kind
 from arraysynth.geometry.directions import (
+    angle_between,
     direction,
     from_angles,
     from_azel,
@@ -24,6 +25,8 @@ from arraysynth.geometry.polygons import checked_vertices, polygon_depth
 from arraysynth.spec.region import Edge, Frame, Region
 
 Extent = Literal["visible", "period"]
+Measure = Literal["sine", "angle"]
+"""How angles from the beam are taken: as distances in sine space, or as true angles."""
 _DEEP = 4.0
 
 
@@ -80,7 +83,8 @@ class Ring(Region):
     extent: Extent
 
     def depth(self, points: Floats, frame: Frame) -> Floats:
-        u, v = points[:, 0] - frame.beam[..., 0], points[:, 1] - frame.beam[..., 1]
+        points, beam = frame.to_local(points), frame.to_local(frame.beam)
+        u, v = points[:, 0] - beam[..., 0], points[:, 1] - beam[..., 1]
         distance = np.sqrt(u * u + v * v)
         depth = distance - self.inner if self.inner else np.full(len(points), _DEEP)
         if self.outer is not None:
@@ -96,7 +100,8 @@ class Ring(Region):
         return _in_front(depth, points)
 
     def edges(self, frame: Frame) -> list[Edge]:
-        around = _from_centre(frame.beam)
+        def around(u: Floats, v: Floats) -> Floats:
+            return frame.from_local(_from_centre(frame.to_local(frame.beam))(u, v))
 
         def circle(radius: float, t: Floats) -> Floats:
             return around(radius * cosdg(360 * t), radius * sindg(360 * t))
@@ -111,21 +116,79 @@ class Ring(Region):
     def passes_horizon(self) -> bool:
         return self.extent == "period"
 
+    @property
+    def drift(self) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AngleRing(Region):
+    start: float
+    stop: float
+
+    def depth(self, points: Floats, frame: Frame) -> Floats:
+        angle = angle_between(points, frame.beam)
+        depth = angle - np.radians(self.start) if self.start else np.full(len(points), _DEEP)
+        if self.stop < 180:
+            depth = np.minimum(depth, np.radians(self.stop) - angle)
+        return _visible(depth, points)
+
+    def edges(self, frame: Frame) -> list[Edge]:
+        return [edge for rim in self._rims for edge in rim.edges(frame)]
+
+    @property
+    def leaves_line_cut(self) -> bool:
+        return True
+
+    @property
+    def drift(self) -> float:
+        return max((rim.drift for rim in self._rims), default=0.0)
+
+    @property
+    def _rims(self) -> list["Cone"]:
+        radii = ([self.start] if self.start else []) + ([self.stop] if self.stop < 180 else [])
+        return [Cone(None, radius) for radius in radii]
+
 
 @kind(Region)
-def ring(start: float = 0.0, stop: float | None = None, *, extent: Extent = "visible") -> Region:
-    """The directions from `start` to `stop` degrees from the beam, measured in sine space.
+def ring(
+    start: float = 0.0,
+    stop: float | None = None,
+    *,
+    extent: Extent = "visible",
+    measure: Measure = "sine",
+) -> Region:
+    """The directions from `start` to `stop` degrees from the beam.
 
-    An angle a means |(u, v) − (u₀, v₀)| = sin a. Without `stop` the ring ends at the horizon, or
-    with `extent = "period"` covers the lattice's whole period around the beam.
+    By default an angle a means |(u, v) − (u₀, v₀)| = sin a, in front of the array. Without `stop`
+    the ring ends at the horizon, or with `extent = "period"` covers the lattice's whole period
+    around the beam. With `measure = "angle"` they are true angles, up to 180°, over the sphere.
     """
     for name, angle in (("start", start), ("stop", stop or 0.0)):
-        require(0 <= angle <= 90, f"{name} = {angle:g} is out of range. Give 0° to 90°.")
+        require_ring_angle(name, angle, measure)
     require(
         stop is None or start <= stop,
         f"start = {start:g} is past stop = {stop}, so the region is empty. Swap them.",
     )
-    return Ring(float(sindg(start)), None if stop is None else float(sindg(stop)), extent)
+    if measure == "sine":
+        return Ring(float(sindg(start)), None if stop is None else float(sindg(stop)), extent)
+    require(
+        extent == "visible",
+        "extent = 'period' lies in sine space, and measure = 'angle' on the sphere. Remove one.",
+    )
+    return AngleRing(start, 180.0 if stop is None else stop)
+
+
+def require_ring_angle(name: str, angle: float, measure: Measure) -> None:
+    """Refuse an angle from the beam that its measure cannot reach."""
+    most = 90 if measure == "sine" else 180
+    hint = ", or add measure = 'angle'" if most < angle <= 180 else ""
+    require(0 <= angle <= most, f"{name} = {angle:g} is out of range. Give 0° to {most}°{hint}.")
+
+
+def measure_of(region: Region) -> Measure:
+    """Return how a region takes angles from the beam."""
+    return "angle" if any(isinstance(leaf, AngleRing) for leaf in region.leaves) else "sine"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,6 +216,10 @@ class Cone(Region):
             return points
 
         return [rim]
+
+    @property
+    def drift(self) -> float:
+        return 1.0 if self.axis is not None else min(2 * float(sindg(self.radius / 2)), 1.0)
 
 
 @kind(Region)
@@ -197,6 +264,10 @@ class SinePolygon(Region):
 
     def edges(self, frame: Frame) -> list[Edge]:
         return _sides(self.corners, _from_centre(frame.beam * self.follow_beam))
+
+    @property
+    def drift(self) -> float:
+        return 0.0 if self.follow_beam else 1.0
 
 
 @kind(Region)
@@ -297,6 +368,10 @@ class Cut(Region):
             return from_angles(*angles)
 
         return [line]
+
+    @property
+    def leaves_line_cut(self) -> bool:
+        return True
 
 
 @kind(Region)

@@ -59,6 +59,7 @@ def applies(judge: Judge) -> bool:
         and (goal is None or is_energy(goal) or isinstance(goal, PeakSidelobe))
         and all(isinstance(item, Mask | Gain) or is_energy(item) for item in problem.constraints)
         and all(zone.limit.channel.port == "sum" for zone in zones)
+        and not any(zone.mesh(1, 2).grids for zone in zones)
     )
 
 

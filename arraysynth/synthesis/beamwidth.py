@@ -7,7 +7,7 @@ import numpy as np
 from arraysynth.analysis.check import Judge
 from arraysynth.core.arrays import Complexes, to_db
 from arraysynth.core.errors import InputError
-from arraysynth.spec.constraints import shelf
+from arraysynth.spec.constraints import mask
 from arraysynth.spec.objectives import Beamwidth, peak_sidelobe
 from arraysynth.synthesis.run import Outcome, Run
 
@@ -23,11 +23,11 @@ def narrowest_beam(
     assert isinstance(goal, Beamwidth)
     narrow, wide, proved = (0.0, np.inf), (np.inf, -np.inf), 0.0
     best: Outcome | None = None
-    width = min(1 / max(problem.array.diameter, 1), _WIDEST)
+    widest = _WIDEST * goal.widest
+    width = min(1 / max(problem.array.diameter, 1), widest)
     for step in range(40):
-        start = float(np.degrees(np.arcsin(width)))
         try:
-            trial = Judge(problem.replace(objective=peak_sidelobe(start, extent=goal.extent)))
+            trial = Judge(problem.replace(objective=peak_sidelobe(region=goal.beyond(width))))
         except InputError:
             break
         outcome = optimise(trial, run, None)
@@ -38,10 +38,10 @@ def narrowest_beam(
             narrow = width, over_db
             if outcome.bound_db is not None and outcome.bound_db > goal.sidelobe_db:
                 proved = width
-        if wide[0] <= _CLOSE * narrow[0] or narrow[0] == _WIDEST:
+        if wide[0] <= _CLOSE * narrow[0] or narrow[0] == widest:
             break
         if best is None:
-            width = min(width * 1.5, _WIDEST)
+            width = min(width * 1.5, widest)
         elif not narrow[0]:
             width /= 1.5
         else:
@@ -52,7 +52,7 @@ def narrowest_beam(
             width = root * nudge
     if best is None:
         # No width is enough. The widest, posed as a mask, is then explained as any other is.
-        limit = shelf(np.degrees(np.arcsin(narrow[0])), max_db=goal.sidelobe_db, extent=goal.extent)
+        limit = mask(goal.beyond(narrow[0]), max_db=goal.sidelobe_db, name="shelf")
         masked = problem.replace(constraints=[*problem.constraints, limit], objective=None)
         return Outcome(optimise(Judge(masked), run, None).weights, "no width meets the level")
     bound_db = float(to_db(proved)) if proved else None

@@ -12,6 +12,7 @@ from arraysynth.core.errors import ArraySynthError, InputError
 from arraysynth.core.kinds import arguments_of, rebuilt
 from arraysynth.spec.constraints import Constraint, Gain, OddBeam
 from arraysynth.spec.problem import Problem, label_of
+from arraysynth.spec.shapes import measure_of
 from arraysynth.synthesis.convex import Convex, Unmet
 from arraysynth.synthesis.run import OutOfTime, Run
 
@@ -196,10 +197,11 @@ def _least_start(problem: Problem, index: int, run: Run) -> float | None:
 
     lobe = float(np.degrees(1 / max(problem.array.diameter, 1)))
     low, low_db, high = first, None, first
+    widest = 89.0 if measure_of(problem.constraints[index].limits[0].region) == "sine" else 179.0
     for widening in lobe * 2.0 ** np.arange(-1, 10):
-        high = min(first + widening, 89.0)
+        high = min(first + widening, widest)
         high_db = easing_db(high)
-        if not high_db > 0 or high == 89:
+        if not high_db > 0 or high == widest:
             break
         low, low_db = high, high_db
     if not high_db <= 0:

@@ -5,14 +5,13 @@ import dataclasses
 import numpy as np
 
 from arraysynth.analysis.check import Judge
-from arraysynth.analysis.odd import lobe_peaks, lobe_widths, odd_beam_of
+from arraysynth.analysis.odd import first_lobes, lobe_frame, lobe_peaks, odd_beam_of
 from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
 from arraysynth.core.errors import SolverError
-from arraysynth.geometry.directions import from_uv
-from arraysynth.spec.constraints import Gain
-from arraysynth.spec.objectives import MeanSquare, WeightNorm
+from arraysynth.spec.objectives import WeightNorm
 from arraysynth.spec.problem import has_cvxpy_terms
 from arraysynth.synthesis.formulation import Variant
+from arraysynth.synthesis.phase_restriction import phase_restriction
 from arraysynth.synthesis.reduction import reduce
 from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB, Attempt, Refiner
 from arraysynth.synthesis.run import Outcome, Run
@@ -97,21 +96,15 @@ class Convex:
 
     def restrictions(self, attempt: Attempt) -> tuple[str, ...]:
         """Return what was assumed, beyond the problem, to make it convex."""
-        problem, found = self.judge.problem, []
-        gains = [item for item in problem.constraints if isinstance(item, Gain)]
-        if any(zone.limit.is_floor for zone in self.judge.zones):
-            found.append("zero phase: the pattern is real and positive under every floor")
-        elif len(gains) + bool(self._odd) > 1:
-            found.append("zero phase: all beams are in phase about the middle of the array")
-        elif problem.weights == "real" and any(gain.where is not None for gain in gains):
-            found.append("zero phase: the pattern is real at the gain's direction")
-        elif (
-            isinstance(problem.objective, MeanSquare) and gains and self.judge.mean_square[3].any()
-        ):
-            found.append("zero phase: the gain is in phase with the target")
+        found = list(phase_restriction(self.judge, is_zero=self.variant.phases is None))
         if self.variant.lobes is not None:
-            offset = np.hypot(*(self.variant.lobes[0] - self.judge.cases.beam)[:2])
-            found.append(f"the lobes peak {offset:.4f} from the null, in sine space")
+            away = lobe_frame(self.judge.problem).to_local(
+                self.variant.lobes[0] - self.judge.cases.beam
+            )
+            found.append(
+                f"the lobes peak {np.hypot(*away[:2]):.4f} from the null, in sine space, "
+                "and are in balance"
+            )
         if attempt.energy_db is not None and (attempt.is_held or attempt.bound_db is not None):
             found.append(f"weight energy of at most {attempt.energy_db:.1f} dB")
         return tuple(found)
@@ -210,15 +203,13 @@ class Convex:
     def _first_lobes(self) -> Floats | None:
         if self._odd is None:
             return None
-        sides = np.array(self._odd.lobes)[:, :2] * lobe_widths(self.judge.problem)
-        offsets = 0.85 * np.minimum(np.abs(sides), 0.6) * np.sign(sides)
-        return self._unlike(from_uv(*(self.judge.cases.beam[:2] + offsets).T))
+        return self._unlike(first_lobes(self.judge.problem, self._odd))
 
     def _unlike(self, lobes: Floats) -> Floats:
         """Leave out the lobes that symmetry already ties to an earlier one."""
         assert self._odd is not None
-        sides = np.array(self._odd.lobes)[:, :2]
-        turns = np.array([item.turn[:2, :2] for item in self.refiner.reduction.group])
+        sides = lobe_frame(self.judge.problem).from_local(np.array(self._odd.lobes) * [1.0, 1, 0])
+        turns = np.array([item.turn for item in self.refiner.reduction.group])
         images = np.einsum("gij,lj->lgi", turns, sides)
         is_tied = np.abs(images[:, :, None] - sides).max(axis=3).min(axis=1) < 1e-9
         return lobes.compress(~np.tril(is_tied, -1).any(axis=1), axis=0)

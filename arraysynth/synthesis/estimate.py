@@ -17,7 +17,6 @@ from arraysynth.spec.constraints import AmplitudeRange, Channel, Gain, Limit, Od
 from arraysynth.spec.levels import Flat
 from arraysynth.spec.objectives import Beamwidth, WeightNorm
 from arraysynth.spec.problem import Problem
-from arraysynth.spec.shapes import ring
 from arraysynth.synthesis.reduction import reduce
 
 Rank = tuple[float, float]
@@ -44,7 +43,7 @@ class Estimate:
         self._keep, self._width = keep, None
         goal = judge.problem.objective
         if isinstance(goal, Beamwidth):
-            limit = Limit(ring(extent=goal.extent), Flat(goal.sidelobe_db), False, Channel())
+            limit = Limit(goal.beyond(0), Flat(goal.sidelobe_db), False, Channel())
             zone = Zone(judge.problem, judge.cases, limit, None)
             self._width = SampledZone.of(zone, zone.samples(4, edge_density, keep), 1e-7)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arraysynth.analysis.odd import odd_beam_of
+from arraysynth.analysis.odd import lobe_levels, odd_beam_of
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Complexes, Floats, from_db
 from arraysynth.solvers.program import Program
@@ -177,7 +177,8 @@ class Formulation:
         if odd is not None:
             level = float(from_db(odd.level_db))
             if variant.lobes is not None:
-                pin(builder, rows_at(variant.lobes, odd.channel, variant.phases), level, scale)
+                levels = lobe_levels(self._problem, odd, variant.lobes)
+                pin(builder, rows_at(variant.lobes, odd.channel, variant.phases), levels, scale)
             for row in rows_at(judge.cases.beam[None], odd.channel, variant.phases):
                 builder.equal(row[0] / level, {})
 

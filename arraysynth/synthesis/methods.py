@@ -20,8 +20,10 @@ from arraysynth.synthesis.phase_only import (
     phase_only,
     phase_starts,
 )
+from arraysynth.synthesis.phase_restriction import phase_restriction
 from arraysynth.synthesis.reduction import is_centrosymmetric
 from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB
+from arraysynth.synthesis.review import anchored
 from arraysynth.synthesis.run import Outcome, Run
 from arraysynth.synthesis.scaling import scaled_to_mask
 from arraysynth.synthesis.thinning import thin
@@ -57,6 +59,10 @@ def optimise(judge: Judge, run: Run, start: Complexes | None) -> Outcome:
     is_final = problem.phase == "zero" or problem.weights == "real"
     if has_free_polarization:
         return _freed(judge, run, zero, start, brief=False)
+    if not is_final and isinstance(problem.objective, Directivity) and phase_restriction(judge):
+        found = _as_directive_as_any(judge, run, zero)
+        if found is not None:
+            return found
     if not is_final and (has_floor or len(gains) > 1):
         found = _over_all_phases(judge, run, zero) if autocorrelation.applies(judge) else None
         if found is not None:
@@ -87,6 +93,31 @@ def _steepest_under_peak(judge: Judge, run: Run) -> Outcome | None:
         return None
     restrictions = (*outcome.restrictions, "the pattern is nowhere above its lobes")
     return dataclasses.replace(outcome, restrictions=restrictions)
+
+
+def _as_directive_as_any(judge: Judge, run: Run, zero: Outcome | Unmet) -> Outcome | None:
+    """Return a design with the phases of the most directive weights of all, if it beats zero phase.
+
+    Directivity is taken on the beam, whose phase need not be that of the gains and floors. No mask
+    can raise it, so those weights also give a bound over all phases.
+    """
+    with run.keeping(_fallback(zero)):
+        unmasked = Convex(Judge(anchored(judge.problem.replace(constraints=()))), run).solve()
+        if unmasked.bound_db is None:
+            return None
+        outcomes = [] if isinstance(zero, Unmet) else [zero]
+        if (
+            not outcomes
+            or judge.objective_db(outcomes[0].weights) < unmasked.bound_db - OPTIMAL_WITHIN_DB
+        ):
+            outcomes.append(free_phase(judge, run, unmasked.weights, _BRIEF_STEPS))
+    best = best_of(judge, outcomes)
+    reached_db = judge.objective_db(best.weights)
+    is_optimal = reached_db >= unmasked.bound_db - OPTIMAL_WITHIN_DB
+    gains_db = np.inf if isinstance(zero, Unmet) else reached_db - judge.objective_db(zero.weights)
+    if not judge.is_met_by(best.weights) or not (is_optimal or gains_db > OPTIMAL_WITHIN_DB):
+        return None
+    return Outcome(best.weights, best.method, unmasked.bound_db, True, unmasked.restrictions)
 
 
 def _zero_phase(judge: Judge, run: Run, start: Complexes | None) -> Outcome | Unmet:

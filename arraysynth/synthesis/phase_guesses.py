@@ -10,7 +10,7 @@ import numpy as np
 
 from arraysynth.analysis.cases import Samples
 from arraysynth.analysis.check import Judge
-from arraysynth.analysis.odd import odd_beam_of
+from arraysynth.analysis.odd import lobe_frame, odd_beam_of
 from arraysynth.core.arrays import Complexes, Floats, from_db
 from arraysynth.fields.transform import phasors
 from arraysynth.geometry.directions import from_uv
@@ -51,7 +51,8 @@ class Guesses:
         phases = phases + noise * random.standard_normal(len(phases))
         odd = odd_beam_of(self._judge.problem)
         for axis in np.flatnonzero(odd.lobes[0][:2]) if odd is not None else ():
-            along = np.round(self._places[:, axis], 9)
+            places = self._judge.problem.array.positions - self._judge.centre
+            along = np.round(lobe_frame(self._judge.problem).to_local(places)[:, axis], 9)
             # Elements on the axis cancel one another, in quadrature with the rest.
             sides = np.where(along == 0, 2.0 * (np.cumsum(along == 0) % 2), np.sign(along))
             phases = phases - np.pi / 2 * sides

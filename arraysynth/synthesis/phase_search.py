@@ -7,7 +7,7 @@ import numpy as np
 
 from arraysynth.analysis.cases import Samples
 from arraysynth.analysis.check import Judge, norm_db
-from arraysynth.analysis.odd import lobe_peaks, odd_beam_of
+from arraysynth.analysis.odd import lobe_levels, lobe_peaks, odd_beam_of
 from arraysynth.analysis.search import find_peaks
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
@@ -207,6 +207,7 @@ class Search:
         points, heights = lobe_peaks(self._judge.problem, self._odd, weights)
         floor, ceiling = self._merit.rows[:2]
         floor.samples = self._judge.cases.nominal(points)
+        floor.levels = lobe_levels(self._judge.problem, self._odd, points)
         # The ceiling keeps the earlier places too, or the peak would slide from under it.
         ceiling.renew(np.ones(len(ceiling.samples), dtype=bool), floor.samples)
         return to_db(heights) - self._odd.level_db

@@ -8,17 +8,19 @@ another optimum, so nothing is lost.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from arraysynth.analysis.cases import Samples
 from arraysynth.analysis.check import Judge
-from arraysynth.analysis.odd import odd_beam_of
+from arraysynth.analysis.odd import lobe_frame, odd_beam_of
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Bools, Floats, Ints, to_db
 from arraysynth.core.errors import require
-from arraysynth.geometry.directions import from_uv
+from arraysynth.fields.antenna import Polarization
+from arraysynth.geometry.directions import from_angles, from_uv
 from arraysynth.geometry.symmetry import PointSet, invariant_basis, plane_operations
 from arraysynth.spec.constraints import Gain
 from arraysynth.spec.problem import has_cvxpy_terms
@@ -27,6 +29,8 @@ from arraysynth.spec.problem import has_cvxpy_terms
 _LATTICE_TOLERANCE = 5e-5
 _NUDGES = 1e-5 * np.array([[0.8, 0.6, 0], [-0.8, -0.6, 0], [-0.6, 0.8, 0], [0.6, -0.8, 0]])
 _OUTSIDE_DB = 1e4
+# Directions 3° apart on no line of symmetry, for patterns and levels that may differ anywhere.
+_SPHERE = from_angles(*np.mgrid[1.3:180:3, 0.7:360:3.1]).reshape(-1, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,7 +226,7 @@ class _MaskSymmetry:
             return False
         if problem.scan is None or problem.scan.theta is not None:
             return True
-        beams = judge.cases.beam_at(judge.cases.coarse())
+        beams = judge.cases.beam_at(judge.cases.outline())
         return PointSet(beams, 1e-9).permutation(turn) is not None
 
     def sign(self, turn: Floats) -> float | None:
@@ -232,7 +236,8 @@ class _MaskSymmetry:
         key = turn.tobytes()
         if key not in self._signs:
             sign = self._lobe_sign(turn)
-            holds = sign is not None and self._keeps_gains(turn, sign) and self._keeps_limits(turn)
+            holds = sign is not None and self._keeps_gains(turn, sign)
+            holds = holds and self._keeps_element(turn) and self._keeps_limits(turn)
             self._signs[key] = sign if holds else None
         return self._signs[key]
 
@@ -240,7 +245,8 @@ class _MaskSymmetry:
         if self._odd is None:
             return 1.0
         lobes = np.array(self._odd.lobes, dtype=float)
-        moved = PointSet(lobes * [1, 1, 0], 1e-9).permutation(turn)
+        sides = lobe_frame(self._judge.problem).from_local(lobes * [1, 1, 0])
+        moved = PointSet(sides, 1e-9).permutation(turn)
         return None if moved is None else float(lobes[moved[0], 2] * lobes[0, 2])
 
     def _moved(self, points: Floats, turn: Floats) -> Floats:
@@ -267,51 +273,82 @@ class _MaskSymmetry:
         element = self._judge.antenna.element_field(where, gain.channel.polarization)
         return gain.level_db - float(to_db(np.linalg.norm(element)))
 
-    def _keeps_limits(self, turn: Floats) -> bool:
-        points, before = self._probes
-        return np.allclose(self._limits(self._moved(points, turn)), before, rtol=0, atol=1e-6)
+    def _keeps_element(self, turn: Floats) -> bool:
+        """Test the element pattern whole, where it counts outside the regions' nominal places."""
+        judge, goal = self._judge, self._judge.problem.objective
+        counts = self._odd or (goal and goal.kind == "directivity") or not judge.cases.is_single
+        if judge.antenna.is_isotropic or not counts:
+            return True
+        return np.allclose(
+            self._element(self._moved(_SPHERE, turn)), self._element_before, 1e-7, 1e-9
+        )
 
     @cached_property
-    def _probes(self) -> tuple[Floats, Floats]:
+    def _element_before(self) -> Floats:
+        return self._element(_SPHERE)
+
+    def _element(self, points: Floats) -> Floats:
+        """Return the size of each component at each ratio of a band, and −1 where it is unknown."""
+        antenna, cases = self._judge.antenna, self._judge.cases
+        known = antenna.covers(points) & (np.hypot(points[:, 0], points[:, 1]) <= 1)
+        ratios = np.unique(cases.spaced(np.inf, 1.0)[:, 0]) if cases.has_band else [1.0]
+        channels: set[Polarization] = {
+            "total",
+            *(z.limit.channel.polarization for z in self._zones),
+        }
+        channels |= {self._odd.channel.polarization} if self._odd else set()
+        sizes = np.full((len(ratios) * len(channels), len(points)), -1.0)
+        for row, (ratio, polarization) in zip(
+            sizes, product(ratios, sorted(channels)), strict=True
+        ):
+            field = antenna.element_field(points[known], polarization, ratio)
+            row[known] = np.linalg.norm(field, axis=1)
+        return sizes
+
+    def _keeps_limits(self, turn: Floats) -> bool:
+        samples, before = self._probes
+        beams = samples.beam @ turn.T if self._judge.problem.scan else samples.beam
+        moved = Samples(self._moved(samples.points, turn), samples.ratio, beams)
+        return np.allclose(self._limits(moved), before, rtol=0, atol=1e-6)
+
+    @cached_property
+    def _probes(self) -> tuple[Samples, Floats]:
         """Points on and to either side of every edge, and a coarse grid, with their limits."""
-        parts = [from_uv(*np.mgrid[-0.69:0.7:7j, -0.67:0.7:7j].reshape(2, -1))]
+        judge, cases = self._judge, self._judge.cases
+        parts = [cases.nominal(from_uv(*np.mgrid[-0.69:0.7:7j, -0.67:0.7:7j].reshape(2, -1)))]
+        is_plain = judge.antenna.is_isotropic and not any(z.limit.level.drift for z in self._zones)
+        parts += [] if is_plain else [cases.nominal(_SPHERE)]
         for zone in self._zones:
-            mesh = zone.mesh(1, 2)
-            parts += [grid.points[:: len(grid.points) // 200 + 1] for _, grid in mesh.grids[:20]]
-            for _, _, trace in mesh.traces[:: len(mesh.traces) // 50 + 1]:
+            mesh = (
+                zone.mesh(1, 2)
+                if is_plain or not zone.is_line
+                else zone.mesh(1, 60 * zone.lobe + 2)
+            )
+            for case, grid in mesh.grids[:: len(mesh.grids) // 20 + 1]:
+                parts.append(cases.at(grid.points[:: len(grid.points) // 200 + 1], case))
+            for case, part, trace in mesh.traces[:: len(mesh.traces) // 50 + 1]:
                 rank = np.arange(len(trace.t)) - np.searchsorted(trace.arcs, trace.arcs)
-                edge = trace.points[rank % (np.bincount(trace.arcs)[trace.arcs] // 24 + 1) == 0]
-                beside = (edge[:, None] + _NUDGES).reshape(-1, 3)
+                most = 24 if is_plain else 400
+                edge = trace.points[rank % (np.bincount(trace.arcs)[trace.arcs] // most + 1) == 0]
+                frame = zone.frame(cases.beam_at(case))
+                nudges = _NUDGES * [1, not part.is_line, 0]
+                beside = (frame.to_local(edge)[:, None] + nudges).reshape(-1, 3)
                 lifted = from_uv(beside[:, 0], beside[:, 1])
                 lifted[:, 2] *= np.where(beside[:, 2] < 0, -1, 1)
-                parts += [edge, lifted]
-        points = np.concatenate(parts)
-        if self._judge.problem.array.is_line:
-            points = points[np.abs(points[:, 1]) < 1e-12]
-            points = np.vstack([points, from_uv(points[:, 0] + 1e-5), from_uv(points[:, 0] - 1e-5)])
-        return points, self._limits(points)
+                parts += [cases.at(edge, case), cases.at(frame.from_local(lifted), case)]
+        samples = Samples.joined(parts)
+        return samples, self._limits(samples)
 
-    def _limits(self, points: Floats) -> Floats:
-        """Return the tightest limit of each sort on the array factor, in dB, at each point."""
-        antenna = self._judge.antenna
+    def _limits(self, samples: Samples) -> Floats:
+        """Return the tightest limit of each sort on the array factor, in dB, at each sample."""
+        known = self._judge.antenna.covers(samples.points)
         tightest: dict[object, Floats] = {}
         for zone in self._zones:
-            samples: Samples = self._judge.cases.nominal(points)
-            inside = zone.contains(samples) & antenna.covers(points)
-            samples = samples[inside]
-            level = np.full(len(points), _OUTSIDE_DB)
-            relative = to_db(zone.level(samples)) - np.maximum(
-                to_db(zone.element_gain(samples)), -200
-            )
+            inside = zone.contains(samples) & known
+            level = np.full(len(samples), _OUTSIDE_DB)
+            gain_db = np.maximum(to_db(zone.element_gain(samples[inside])), -200)
+            relative = to_db(zone.level(samples[inside])) - gain_db
             level[inside] = -relative if zone.limit.is_floor else relative
             sort = (zone.limit.is_floor, zone.limit.channel) if zone.owner is not None else zone
             tightest[sort] = np.minimum(tightest.get(sort, level), level)
-        rows = [np.zeros(len(points)), *tightest.values()]
-        goal = self._judge.problem.objective
-        if not antenna.is_isotropic and (self._odd or (goal and goal.kind == "directivity")):
-            # These depend on the element pattern outside every region too, and behind the array.
-            for side in (points, points * [1, 1, -1]):
-                known = antenna.covers(side) & (np.hypot(side[:, 0], side[:, 1]) <= 1)
-                rows.append(np.full(len(points), -1.0))
-                rows[-1][known] = np.linalg.norm(antenna.element_field(side[known]), axis=1)
-        return np.array(rows)
+        return np.array([np.zeros(len(samples)), *tightest.values()])

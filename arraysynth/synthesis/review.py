@@ -3,12 +3,14 @@
 import numpy as np
 
 from arraysynth.analysis.check import Judge, place_of, worst_violation_db
+from arraysynth.analysis.odd import odd_beam_of
+from arraysynth.analysis.omissions import shrunken_region_notes, uncovered_lobe_note
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, to_db
 from arraysynth.core.errors import InputError, located, require, warn
 from arraysynth.spec.constraints import CvxpyConstraints, Gain, OddBeam, gain
-from arraysynth.spec.objectives import CvxpyCost, MeanSquare
-from arraysynth.spec.problem import Problem, label_of
+from arraysynth.spec.objectives import CvxpyCost, Directivity, MeanSquare
+from arraysynth.spec.problem import Problem, label_of, port_sides
 from arraysynth.synthesis.design import Design, Status
 from arraysynth.synthesis.reduction import reduce
 from arraysynth.synthesis.refine import OPTIMAL_WITHIN_DB
@@ -34,6 +36,7 @@ def anchored(problem: Problem) -> Problem:
 def refuse_hopeless(judge: Judge) -> None:
     """Refuse, before any long work, a problem that is too large or that contradicts itself."""
     problem, count = judge.problem, int(judge.active.sum())
+    refuse_one_sided_ports(judge)
     if problem.weights == "phase_only":
         limits.check_limit("phase-only elements", count, limits.PHASE_ONLY_ELEMENTS, "Use a chirp.")
     elif problem.taper is not None and 2 * count > limits.UNKNOWNS:
@@ -46,7 +49,27 @@ def refuse_hopeless(judge: Judge) -> None:
                     np.abs(judge.antenna.responses(where, item.channel.polarization)).max() > 1e-14,
                     "the elements radiate nothing in its direction. Move it or change the element.",
                 )
+    require(
+        not (isinstance(problem.objective, Directivity) and odd_beam_of(problem)),
+        "objective: directivity is taken on the beam, where a difference beam has its null. "
+        "Use sensitivity instead.",
+    )
     _refuse_overlaps(judge)
+
+
+def refuse_one_sided_ports(judge: Judge) -> None:
+    """Refuse a difference port with no two halves, whose limits would hold for any weights."""
+    for zone in judge.bounding_zones:
+        port = zone.limit.channel.port
+        sides = (
+            np.array([-1, 1]) if port == "sum" else port_sides(judge.problem, port)[judge.active]
+        )
+        require(
+            sides.min() < 0 < sides.max(),
+            f"{'objective' if zone.owner is None else label_of(judge.problem, zone.owner)}: "
+            f"port = {port!r} negates one half of the array, but the live elements do not lie on "
+            f"both sides of its middle in {port[-1]}. Choose another port.",
+        )
 
 
 def _refuse_overlaps(judge: Judge) -> None:
@@ -76,6 +99,7 @@ def _refuse_overlaps(judge: Judge) -> None:
 def judged(judge: Judge, outcome: Outcome, *, is_given: bool = False) -> Design:
     """Check an outcome over every region whole, and give it the status that it earns."""
     problem, weights = judge.problem, outcome.weights
+    refuse_one_sided_ports(judge)
     margins = judge.margins(weights)
     objective_db = judge.objective_db(weights)
     holds = worst_violation_db(margins) <= problem.tolerance_db
@@ -91,6 +115,7 @@ def judged(judge: Judge, outcome: Outcome, *, is_given: bool = False) -> Design:
         status = "missed"
     elif outcome.is_global and bound_db is not None:
         status = "optimal" if abs(objective_db - bound_db) <= OPTIMAL_WITHIN_DB else status
+    omissions = (*shrunken_region_notes(judge), *uncovered_lobe_note(judge, weights))
     return Design(
         problem=problem,
         weights=weights * judge.steering,
@@ -100,7 +125,11 @@ def judged(judge: Judge, outcome: Outcome, *, is_given: bool = False) -> Design:
         margins=margins,
         restrictions=outcome.restrictions,
         method=outcome.method,
-        notes=outcome.notes + (() if is_given else _superdirectivity(judge, weights)),
+        notes=(
+            *omissions,
+            *outcome.notes,
+            *(() if is_given else _superdirectivity(judge, weights)),
+        ),
         codes=outcome.codes,
     )
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from arraysynth.analysis.cases import Samples
 from arraysynth.analysis.check import Judge
-from arraysynth.analysis.odd import odd_beam_of
+from arraysynth.analysis.odd import lobe_frame, odd_beam_of
 from arraysynth.analysis.zone import Zone
 from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Complexes, Floats, Ints
@@ -111,7 +111,8 @@ class Sampler:
         if odd is not None:
             # Under a floor, the pattern takes the sign of the nearest lobe.
             lobes = np.array(odd.lobes)
-            phases = phases * lobes[np.argmax(offsets[:, :2] @ lobes[:, :2].T, axis=1), 2]
+            sines = lobe_frame(judge.problem).to_local(offsets)[:, :2]
+            phases = phases * lobes[np.argmax(sines @ lobes[:, :2].T, axis=1), 2]
         return Batch(samples, serials, gains, rows, phases)
 
     def zone_batch(self, zone: Zone, samples: Samples) -> Batch:

@@ -61,8 +61,8 @@ class Scaled:
         return float(max(gains, default=0.0)) or 1.0
 
 
-def pin(builder: Builder, rows: tuple[Floats, Floats], level: float, scale: str) -> None:
+def pin(builder: Builder, rows: tuple[Floats, Floats], level: Floats | float, scale: str) -> None:
     """Hold the pattern at `level` times the variable `scale`, in its phase, at some points."""
-    for along, across in zip(*rows, strict=True):
-        builder.equal(along / level, {scale: 1.0})
-        builder.equal(across / level, {})
+    for along, across, own in zip(*rows, np.broadcast_to(level, len(rows[0])), strict=True):
+        builder.equal(along / own, {scale: 1.0})
+        builder.equal(across / own, {})

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from arraysynth.analysis.cases import Samples
 from arraysynth.analysis.check import Judge
-from arraysynth.analysis.odd import lobe_peaks, odd_beam_of
+from arraysynth.analysis.odd import lobe_levels, lobe_peaks, odd_beam_of
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Complexes, Floats, from_db
 from arraysynth.spec.constraints import Channel, Gain
@@ -148,7 +148,7 @@ def _pins(judge: Judge, weights: Complexes) -> list[Rows]:
     odd = odd_beam_of(judge.problem)
     if odd is not None:
         lobes = judge.cases.nominal(lobe_peaks(judge.problem, odd, weights)[0])
-        pins.append(Rows(odd.channel, lobes, float(from_db(odd.level_db))))
+        pins.append(Rows(odd.channel, lobes, lobe_levels(judge.problem, odd, lobes.points)))
     return pins
 
 

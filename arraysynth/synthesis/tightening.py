@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from arraysynth.analysis.check import Judge
 from arraysynth.core.arrays import Complexes, Floats, from_db
 from arraysynth.core.errors import InputError
 from arraysynth.core.kinds import rebuilt
-from arraysynth.spec.constraints import Constraint, Mask, mask, shelf
+from arraysynth.spec.constraints import Constraint, Mask, mask
 from arraysynth.spec.levels import Flat, Level
 from arraysynth.spec.objectives import Beamwidth, WeightNorm
 from arraysynth.spec.problem import Problem
@@ -29,6 +27,10 @@ class _Shifted(Level):
 
     def creases(self, frame: Frame) -> list[Edge]:
         return self.level.creases(frame)
+
+    @property
+    def drift(self) -> float:
+        return self.level.drift
 
 
 def tightened(problem: Problem, amounts_db: Floats) -> Problem | None:
@@ -80,9 +82,9 @@ def with_width_as_mask(judge: Judge, weights: Complexes) -> Judge:
     problem, goal = judge.problem, judge.problem.objective
     if not isinstance(goal, Beamwidth):
         return judge
-    start = np.degrees(np.arcsin(min(_WIDER * float(from_db(judge.objective_db(weights))), 1.0)))
+    width = min(_WIDER * float(from_db(judge.objective_db(weights))), goal.widest)
     try:
-        limit = shelf(start, max_db=goal.sidelobe_db, extent=goal.extent)
+        limit = mask(goal.beyond(width), max_db=goal.sidelobe_db)
         return Judge(problem.replace(constraints=[*problem.constraints, limit]))
     except InputError:
         return judge

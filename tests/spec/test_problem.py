@@ -35,7 +35,6 @@ def test_tables_and_constructors_make_the_same_problem():
         (lambda: syn.Problem(LINE, [syn.weight_energy()]), "constraint 1.*needs max_db"),
         (lambda: syn.Problem(LINE, [], syn.max_weight(-3)), "Move it to the constraints"),
         (lambda: syn.Problem(LINE, [], syn.slope()), "needs a difference_beam"),
-        (lambda: syn.Problem(LINE, steer={"theta": 9, "phi": 40}), "v = 0 cut"),
         (lambda: syn.Problem(LINE, failed=[8]), "Give 0 to 7"),
         (lambda: syn.Problem(LINE, [syn.ring(4)]), "constraint 1 = ring"),
         (lambda: syn.Problem(LINE, [syn.null(40, polarization="cross")]), "needs a polarised"),
