@@ -238,7 +238,7 @@ class Judge:
         """The channel, samples, their weights and the target of a quadratic objective."""
         goal = self.problem.objective
         if isinstance(goal, objectives.Directivity):
-            points, sizes = sphere_quadrature(self.antenna, goal.half_space)
+            points, sizes = sphere_quadrature(self.antenna, goal.half_space, self.cases.beam)
             return Channel(), self.cases.nominal(points), sizes / (4 * np.pi), np.zeros(len(sizes))
         assert isinstance(goal, objectives.MeanSquare)
         parts = [region_quadrature(zone) for zone, _ in self.mean_zones]

@@ -6,14 +6,21 @@ import numpy as np
 
 from arraysynth.analysis.lobes import find_lobes
 from arraysynth.analysis.probe import CHUNK, DIRECT_TERMS, affordable_samples, unit_weights
-from arraysynth.analysis.sphere import quadrature_size, sphere_quadrature
+from arraysynth.analysis.sphere import (
+    horizon_axes,
+    level_quadrature,
+    quadrature_size,
+    sphere_quadrature,
+)
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
+from arraysynth.fields.facing import front_of, in_own_axes
 from arraysynth.fields.pattern import Pattern
-from arraysynth.geometry.directions import Direction
+from arraysynth.geometry.directions import BORESIGHT, Direction
 from arraysynth.geometry.lattice import Lattice
+from arraysynth.geometry.plane import plane_of
 
 __all__ = ["directivity_db", "directivity_toward", "sphere_quadrature"]
 
@@ -28,7 +35,8 @@ def directivity_db(
     """Return the directivity of the total field in dBi, at the main lobe's peak or `toward`.
 
     Power is counted over the full sphere, so a planar array of isotropic elements radiates half
-    of it backward. With `half_space`, only z > 0 counts, as in front of a ground plane.
+    of it backward. With `half_space`, only the front of a line or planar array counts, as on a
+    ground plane. For a solid array that is z > 0.
     """
     require(
         isinstance(toward, Direction | None),
@@ -41,17 +49,24 @@ def directivity_db(
 def directivity_toward(pattern: Pattern, direction: Floats, half_space: bool) -> float:
     """Return the directivity in dBi at a unit vector."""
     weights, _ = unit_weights(pattern)
+    # A tilted array may have no front but the side that is asked about.
+    beam = pattern.beam if plane_of(pattern.array).is_level else direction
     require(
-        not half_space or direction[2] > -1e-9,
+        not half_space or direction @ front_of(pattern.antenna, beam) > -1e-6,
         "the direction is behind the array, outside the half space. Use half_space = False.",
     )
-    power = radiated_power(pattern.antenna, weights, half_space)
+    power = radiated_power(pattern.antenna, weights, half_space, beam)
     require(power > 0, "the array radiates no power there. Check the element pattern.")
     height = pattern.antenna.magnitude(weights, direction[None])[0]
     return float(to_db(height * math.sqrt(4 * math.pi / power)))
 
 
-def radiated_power(antenna: Antenna, weights: Complexes, half_space: bool) -> float:
+def radiated_power(
+    antenna: Antenna, weights: Complexes, half_space: bool, beam: Floats = BORESIGHT
+) -> float:
+    """Return the integral of |F|² over the sphere, or over the half space in front."""
+    front = front_of(antenna, beam) if half_space else None
+    antenna = in_own_axes(antenna, horizon_axes(antenna, front))
     array = antenna.array
     size, budget = quadrature_size(antenna, half_space), affordable_samples(antenna)
     if antenna.is_isotropic and (array.is_planar or not half_space):
@@ -64,7 +79,7 @@ def radiated_power(antenna: Antenna, weights: Complexes, half_space: bool) -> fl
         if mean > _CANCELLED * np.vdot(weights, weights).real:
             return mean * math.pi * (2 if half_space else 4)
     limits.check_limit("directions for the radiated power", size, budget, "Use a smaller array.")
-    directions, areas = sphere_quadrature(antenna, half_space)
+    directions, areas = level_quadrature(antenna, half_space)
     power = 0.0
     for start in range(0, len(areas), CHUNK):
         part = slice(start, start + CHUNK)

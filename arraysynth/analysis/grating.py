@@ -8,7 +8,8 @@ from arraysynth.core.arrays import Floats
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import from_uv
-from arraysynth.geometry.lattice import shortest_basis
+from arraysynth.geometry.lattice import Lattice, shortest_basis
+from arraysynth.geometry.plane import flat_layout, line_axes, plane_of
 
 _MOST_REPEATS = 1_000_000
 _ON_HORIZON = 1e-9
@@ -17,8 +18,9 @@ _ON_HORIZON = 1e-9
 def grating_lobes(pattern: Pattern) -> Floats:
     """Return the visible repeats of the steering direction, as unit vectors of shape (k, 3).
 
-    They lie in front of the array, and the one nearest boresight comes first. A line array's are
-    in its v = 0 cut. An array that is not on a lattice has none: its high lobes are sidelobes.
+    They lie on the beam's side of a flat array, or in the half plane that holds a line and its
+    beam. The one nearest broadside comes first. An array that is not on a lattice has none: its
+    high lobes are sidelobes.
     """
     require_pattern("pattern", pattern)
     return repeats(pattern.antenna.array, pattern.beam)
@@ -26,16 +28,20 @@ def grating_lobes(pattern: Pattern) -> Floats:
 
 def repeats(array: Array, beam: Floats) -> Floats:
     """Return the visible repeats of the unit vector `beam`, shape (k, 3)."""
-    if array.lattice is None or len(array) == 1:
+    layout = flat_layout(array)
+    if layout is None or layout.lattice is None or len(array) == 1:
         return np.zeros((0, 3))
-    steps = array.lattice.indices - array.lattice.indices[0]
-    if np.linalg.matrix_rank(steps) == 2:
-        basis = shortest_basis(array.lattice.basis)
+    plane = plane_of(array)
+    if plane.rank == 1:
+        axes = line_axes(plane.axes[0], beam)
     else:
-        # A single row of a plane lattice repeats only along itself.
-        longest = steps[np.abs(steps).sum(axis=1).argmax()]
-        basis = longest[None] @ array.lattice.basis * np.gcd.reduce(steps.ravel())
-        basis /= np.gcd.reduce(longest)
+        axes = plane.axes * [[1], [1], [-1 if beam @ plane.normal < -_ON_HORIZON else 1]]
+    found: Floats = _repeats_in_front(layout.lattice, axes @ beam) @ axes
+    return found
+
+
+def _repeats_in_front(lattice: Lattice, beam: Floats) -> Floats:
+    basis = shortest_basis(lattice.basis) if len(lattice.basis) == 2 else lattice.basis
     reciprocal = np.linalg.pinv(basis).T
     phases = basis @ beam[:2]
     reach = np.linalg.norm(basis, axis=1) * (1 + _ON_HORIZON)

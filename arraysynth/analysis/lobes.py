@@ -1,18 +1,22 @@
 """The main lobe of any pattern, its widths, and the sidelobes that are left."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
 
 from arraysynth.analysis.basins import DEEPEST_RIPPLE, Basins
 from arraysynth.analysis.charts import chart_for
+from arraysynth.analysis.own_axes import OwnAxes, factors_of, line_runs_in_elevation
 from arraysynth.analysis.probe import Probe, azel_tangents
+from arraysynth.analysis.sides import may_be_stronger_behind, strong_cut, summit_off_cut
 from arraysynth.analysis.two_way import TwoWay
 from arraysynth.analysis.widths import widths
 from arraysynth.core.arrays import Bools, Floats, Ints, read_only, to_db
-from arraysynth.core.errors import require, suggestion
+from arraysynth.core.errors import InputError, require, suggestion
+from arraysynth.fields.facing import front_of
 from arraysynth.fields.pattern import Pattern
 from arraysynth.tapers.base import Beam
 
@@ -35,7 +39,8 @@ class Lobes:
         sidelobe: The unit vector at which that is reached.
         integrated_sidelobe_db: The power outside the main lobe over the power inside it.
         half_power_width_az_deg: The width along the great circle that runs through the beam in
-            the direction of azimuth. A difference beam's is that of its highest lobe.
+            the direction of the array's own azimuth. A difference beam's is that of its highest
+            lobe.
         half_power_width_el_deg: The same in the direction of elevation.
         null_width_az_deg: The width between the minima that bound the lobe.
         null_width_el_deg: The same in the direction of elevation.
@@ -60,11 +65,12 @@ def find_lobes(pattern: Pattern | TwoWay, *, beam: Beam | None = None) -> Lobes:
     it. A difference beam is detected only if its null lies in the pattern's steering direction.
     In a shaped beam, ripples under 6 dB deep belong to the main lobe.
 
-    A line array is searched in its v = 0 cut, a planar one over the half space of its beam, and
-    any other over the sphere. An array too wide to search whole has no sidelobe figures.
+    A line array is searched in the half plane that holds it and its peak, a flat one over the half
+    space of its beam, and any other over the sphere. An array too wide to search whole has no
+    sidelobe figures.
     """
     check_beam(beam)
-    return measure_lobes(Probe(pattern), beam)
+    return measure_lobes(pattern, beam)
 
 
 def check_beam(beam: object) -> None:
@@ -73,10 +79,68 @@ def check_beam(beam: object) -> None:
     require(beam in (*kinds, None), f"beam = {beam!r} is unknown. {suggestion(beam, kinds)}")
 
 
-def measure_lobes(probe: Probe, beam: Beam | None, *, at_beam: bool = False) -> Lobes:
+def measure_lobes(source: Pattern | TwoWay, beam: Beam | None, *, at_beam: bool = False) -> Lobes:
     """Do the work of `find_lobes`. With `at_beam`, the main lobe is there however low it is."""
+    own, first = OwnAxes.of(source), factors_of(source)[0]
+    own = own.toward(front_of(first.antenna, first.beam)).toward(first.beam)
+    measure = _line_lobes if own.rank == 1 else _panel_lobes
+    return measure(source, own, beam, at_beam)
+
+
+def _panel_lobes(source: Pattern | TwoWay, own: OwnAxes, beam: Beam | None, at_beam: bool) -> Lobes:
+    """Measure the side that the beam is steered to, unless the elements put it on the other."""
+
+    def measured(side: OwnAxes) -> Lobes:
+        return _to_global(_measure(Probe(side.source(source), side.rank), beam, at_beam), side)
+
+    if own.rank == 3 or not may_be_stronger_behind(source, own):
+        return measured(own)
+    sides = []
+    for side in (own, own.toward(-own.rows[2])):
+        with suppress(InputError):
+            sides.append(measured(side))
+    if len(sides) < 2:
+        return sides[0] if sides else measured(own)
+    front, back = sides
+    # A beam that is steered or peaks in the panel's plane belongs to neither side.
+    is_edge_on = min(factors_of(source)[0].beam @ own.rows[2], front.peaks[0] @ own.rows[2]) < 1e-3
+    return back if back.peak_db > front.peak_db + (1e-6 if is_edge_on else 3) else front
+
+
+def _line_lobes(source: Pattern | TwoWay, own: OwnAxes, beam: Beam | None, at_beam: bool) -> Lobes:
+    """Measure the half plane through the steering direction, unless the peak lies off it."""
+    patterns = factors_of(source)
+    is_round = all(pattern.antenna.is_isotropic for pattern in patterns)
+    across = not all(pattern.array.is_line for pattern in patterns)
+    probe = Probe(own.source(source), 1)
+    if not is_round and (strongest := strong_cut(probe)) is not None:
+        own = own.toward(strongest @ own.rows)
+        probe = Probe(own.source(source), 1)
+    lobes = _measure(probe, beam, at_beam, across)
+    if not is_round and (summit := summit_off_cut(probe, lobes.peaks[0])) is not None:
+        own = own.toward(summit @ own.rows)
+        lobes = _measure(Probe(own.source(source), 1), beam, at_beam, across)
+    if line_runs_in_elevation(patterns[0], own.rows[0]):
+        lobes = replace(
+            lobes,
+            beam=beam or ("difference_y" if lobes.beam == "difference_x" else lobes.beam),
+            half_power_width_az_deg=lobes.half_power_width_el_deg,
+            half_power_width_el_deg=lobes.half_power_width_az_deg,
+            null_width_az_deg=lobes.null_width_el_deg,
+            null_width_el_deg=lobes.null_width_az_deg,
+        )
+    return _to_global(lobes, own)
+
+
+def _to_global(lobes: Lobes, own: OwnAxes) -> Lobes:
+    sidelobe = None if lobes.sidelobe is None else read_only(lobes.sidelobe @ own.rows)
+    return replace(lobes, peaks=read_only(lobes.peaks @ own.rows), sidelobe=sidelobe)
+
+
+def _measure(probe: Probe, beam: Beam | None, at_beam: bool, across: bool = True) -> Lobes:
+    """Measure a pattern in its own axes. `across` asks for the widths in elevation too."""
     basins = Basins(chart_for(probe))
-    aim = _aim(probe)
+    aim = probe.beam
     aim_height = float(np.nan_to_num(probe.height(aim[None])[0]))
     groups = _strong_lobes(basins, aim, at_beam, LOBE_COUNTS.get(beam or "delta_delta", 1))
     beam = beam or _detect(basins, groups, aim, aim_height)
@@ -101,7 +165,9 @@ def measure_lobes(probe: Probe, beam: Beam | None, *, at_beam: bool = False) -> 
     along_az, along_el = azel_tangents(centre)
     extent = inside if shaped else None
     az = widths(probe, centre, along_az, peak, extent)
-    el = (None, None) if probe.is_line else widths(probe, centre, along_el, peak, extent)
+    el: tuple[float | None, float | None] = (None, None)
+    if across:
+        el = widths(probe, centre, along_el, peak, None if probe.is_line else extent)
     return Lobes(
         beam=beam,
         peaks=read_only(peaks),
@@ -114,13 +180,6 @@ def measure_lobes(probe: Probe, beam: Beam | None, *, at_beam: bool = False) -> 
         null_width_az_deg=az[1],
         null_width_el_deg=el[1],
     )
-
-
-def _aim(probe: Probe) -> Floats:
-    """Return the steering direction or, for a line array, where its cone meets the v = 0 cut."""
-    u, _, w = probe.beam
-    in_cut = np.array([u, 0, math.copysign(math.sqrt(max(1 - u * u, 0)), w)])
-    return in_cut if probe.is_line else probe.beam
 
 
 def _highest(basins: Basins, group: Bools) -> int:

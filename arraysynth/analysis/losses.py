@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j1
 
+from arraysynth.analysis.own_axes import OwnAxes
 from arraysynth.analysis.probe import affordable_samples, unit_weights
 from arraysynth.analysis.sphere import gauss_rule
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, Ints, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
+from arraysynth.fields.facing import rank_of
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.array import Array
-from arraysynth.geometry.directions import from_uv
+from arraysynth.geometry.directions import direction_of, from_uv
 
 # Below this, no element lies near the peak of the Airy taper, which is then no reference.
 _LEAST_AIRY_NORM = 0.9
@@ -50,10 +52,12 @@ def taper_losses(pattern: Pattern, *, mesa: bool | float = False) -> TaperLosses
     if not mesa:
         return TaperLosses(energy_db, max_weight_db)
     require(
-        pattern.antenna.array.is_planar,
+        pattern.array.is_planar or rank_of(pattern.antenna) < 3,
         "the average mesa loss is defined only for a line or planar array. Leave out mesa.",
     )
-    disc = _Mesa(pattern)
+    factor = Pattern(pattern.array, pattern.weights, steer=direction_of(pattern.beam))
+    own = OwnAxes.of(factor)
+    disc = _Mesa(own.toward(pattern.beam).pattern(factor), own.rank == 1)
     k_r = disc.best_radius() if isinstance(mesa, bool | np.bool_) else float(mesa)
     return TaperLosses(energy_db, max_weight_db, disc.loss_db(k_r), k_r)
 
@@ -85,7 +89,7 @@ def losses_toward(pattern: Pattern, direction: Floats) -> tuple[float, float]:
 
 
 def edge_elements(array: Array) -> Ints:
-    """Return the elements on the convex hull of a planar array, or at the ends of a line."""
+    """Return the elements on the convex hull of a level array, or at the ends of a line."""
     from scipy.spatial import ConvexHull
 
     points = array.positions[:, :2] - array.positions[:, :2].mean(axis=0)
@@ -93,21 +97,23 @@ def edge_elements(array: Array) -> Ints:
     if len(points) < 3 or spreads[1] <= 1e-9 * spreads[0]:
         along = points @ axes[0]
         return np.array([along.argmin(), along.argmax()])
-    # Qc keeps the points along the hull's sides, as well as its corners.
-    hull = ConvexHull(points @ axes.T / spreads, qhull_options="Qc")
-    return np.union1d(hull.vertices, hull.coplanar[:, 0]).astype(np.intp)
+    points = points @ axes.T / spreads
+    outside = np.full(len(points), -np.inf)
+    for *normal, offset in ConvexHull(points).equations:
+        outside = np.maximum(outside, points @ normal + offset)
+    return np.flatnonzero(outside > -1e-9 * np.abs(points).max())
 
 
 class _Mesa:
     """The mean of |array factor| over discs about the beam, or over intervals for a line."""
 
-    def __init__(self, pattern: Pattern) -> None:
+    def __init__(self, pattern: Pattern, is_line: bool) -> None:
         array = pattern.antenna.array
         self._antenna = Antenna.of(array)
         weights, _ = unit_weights(pattern)
         self._weights: Complexes = weights / np.linalg.norm(weights)
         self._beam = pattern.beam
-        self._is_line = array.is_line
+        self._is_line = is_line
         self._size = array.diameter + 1
         middle = array.positions.min(axis=0) + array.span / 2
         radii = np.linalg.norm(array.positions[~array.dead] - middle, axis=1)

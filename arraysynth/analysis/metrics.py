@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from types import MappingProxyType
+from typing import Literal
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from arraysynth.analysis.grating import repeats
 from arraysynth.analysis.lobes import Lobes, check_beam, measure_lobes
 from arraysynth.analysis.losses import check_mesa, edge_elements, losses_toward, taper_losses
 from arraysynth.analysis.monopulse import Monopulse
-from arraysynth.analysis.probe import Probe, unit_weights
+from arraysynth.analysis.probe import unit_weights
 from arraysynth.analysis.two_way import require_pattern
 from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError
+from arraysynth.fields.facing import rank_of
 from arraysynth.fields.pattern import Pattern
-from arraysynth.geometry.directions import direction, to_angles
+from arraysynth.geometry.directions import direction_of, to_angles
+from arraysynth.geometry.plane import flat_layout
 from arraysynth.tapers.base import Beam
 
 METRIC_LABELS: Mapping[str, tuple[str, str]] = MappingProxyType(
@@ -84,7 +87,7 @@ def metrics(
     # Each measurement refuses, with an InputError, a pattern for which it has no meaning.
     with suppress(InputError):
         beam = beam or ("shaped" if mesa else None)
-        lobes = measure_lobes(Probe(pattern), beam, at_beam=bool(mesa) and beam == "shaped")
+        lobes = measure_lobes(pattern, beam, at_beam=bool(mesa) and beam == "shaped")
         beam = lobes.beam
     groups = [_taper_losses(pattern, mesa)] if beam in ("sum", "shaped", None) else []
     if lobes is not None:
@@ -108,7 +111,7 @@ def metrics(
 def _angles(name: str, pattern: Pattern, vector: Floats) -> _Figures:
     # Digits past a microdegree are the search's noise.
     theta, phi = (round(float(angle), 6) + 0.0 for angle in to_angles(vector))
-    if pattern.antenna.array.is_line:
+    if pattern.array.is_line and abs(vector[1]) < 1e-9:
         yield f"{name}_theta_deg", -theta if theta and vector[0] < 0 else theta
     else:
         yield f"{name}_theta_deg", theta
@@ -124,7 +127,8 @@ def _lobes(pattern: Pattern, lobes: Lobes) -> _Figures:
 
 def _grating(pattern: Pattern, lobes: Lobes) -> _Figures:
     array = pattern.antenna.array
-    if array.lattice is not None:
+    layout = flat_layout(array)
+    if layout is not None and layout.lattice is not None:
         # Measured from the peak, since weights can be steered without saying so.
         found = repeats(array, lobes.peaks[0] if lobes.beam == "sum" else pattern.beam)
         yield "grating_lobes", len(found)
@@ -137,8 +141,8 @@ def _full_sphere(pattern: Pattern, lobes: Lobes) -> _Figures:
 
 
 def _half_space(pattern: Pattern, lobes: Lobes) -> _Figures:
-    array = pattern.antenna.array
-    if Probe(pattern).is_flat:
+    array = flat_layout(pattern.array)
+    if array is not None and rank_of(pattern.antenna) < 3:
         level_db = directivity_toward(pattern, lobes.peaks[0], True)
         yield "half_space_directivity_db", level_db
         if array.lattice is not None and len(array.lattice.basis) == 2 and not array.is_line:
@@ -157,8 +161,9 @@ def _aperture(pattern: Pattern, lobes: Lobes) -> _Figures:
     yield "signal_loss_db", signal_loss_db
     yield "noise_loss_db", noise_loss_db
     yield "snr_loss_db", signal_loss_db - noise_loss_db
-    if pattern.antenna.array.is_planar:
-        yield "edge_field", peak_field * float(sizes[edge_elements(pattern.antenna.array)].max())
+    layout = flat_layout(pattern.array)
+    if layout is not None:
+        yield "edge_field", peak_field * float(sizes[edge_elements(layout)].max())
 
 
 def _taper_losses(pattern: Pattern, mesa: bool | float) -> _Figures:
@@ -175,12 +180,14 @@ def _taper_losses(pattern: Pattern, mesa: bool | float) -> _Figures:
 def _monopulse(pattern: Pattern, lobes: Lobes) -> _Figures:
     if lobes.beam in ("difference_x", "difference_y"):
         weights, scale_db = unit_weights(pattern)
-        steer = direction(*map(float, to_angles(pattern.beam)))
+        steer = direction_of(pattern.beam)
         scaled = Pattern(pattern.antenna.array, weights, pattern.antenna.element, steer=steer)
         peak = 10 ** ((lobes.peak_db - scale_db) / 20)
         # Slopes taken anywhere but in the null would mean nothing.
         if scaled.at(scaled.beam, polarization="total") < peak / 2:
-            pair = Monopulse(scaled, axis="x" if lobes.beam == "difference_x" else "y")
+            axis: Literal["x", "y"] = "x" if lobes.beam == "difference_x" else "y"
+            # A line has only one axis, whatever its taper calls it.
+            pair = Monopulse(scaled, axis=None if rank_of(pattern.antenna) == 1 else axis)
             yield "difference_slope_per_deg", pair.difference_slope_per_deg / peak
             yield "monopulse_slope_per_deg", pair.slope_per_deg
             yield "angle_sensitivity", pair.angle_sensitivity

@@ -8,14 +8,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arraysynth.analysis.probe import azel_tangents, great_circle, unit_weights
+from arraysynth.analysis.own_axes import OwnAxes, beam_tangents, line_runs_in_elevation
+from arraysynth.analysis.probe import great_circle, unit_weights
 from arraysynth.analysis.two_way import require_pattern
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, finite_array, from_db
 from arraysynth.core.errors import InputError, require, warn
 from arraysynth.fields.pattern import Pattern
 from arraysynth.fields.transform import steering
-from arraysynth.geometry.directions import direction, to_angles
+from arraysynth.geometry.directions import direction_of
 
 _AXES: tuple[Literal["x", "y"], ...] = ("x", "y")
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
@@ -30,7 +31,8 @@ class Monopulse:
 
     By default the sum pattern has the difference taper's magnitudes, steered the same way. Angles
     are degrees from the difference pattern's steering direction, along the great circle of rising
-    azimuth (`axis="x"`) or elevation (`axis="y"`). By default the steeper of the two is taken.
+    azimuth (`axis="x"`) or elevation (`axis="y"`) in the array's own axes. By default the steeper
+    of the two is taken, or the one along a line array.
 
     The ratio is the real part of Δ/Σ once turned in phase so that it rises with angle.
 
@@ -64,8 +66,10 @@ class Monopulse:
         require_pattern("sum", sum)
         weights, _ = unit_weights(difference)
         beam = difference.beam
-        tangents = azel_tangents(beam)
-        axes = [axis] if axis else _AXES[: 1 if difference.antenna.array.is_line else 2]
+        tangents, own = beam_tangents(difference), OwnAxes.of(difference)
+        axes = [axis] if axis else list(_AXES)
+        if axis is None and own.rank == 1:
+            axes = [_AXES[line_runs_in_elevation(difference, own.rows[0])]]
         rates = {each: _response_rates(difference, tangents[_AXES.index(each)]) for each in axes}
         slopes = [float(abs(rates[each] @ weights)) for each in axes]
         rate = max(slopes)
@@ -148,6 +152,11 @@ class Monopulse:
         return error
 
     @cached_property
+    def _tangent(self) -> Floats:
+        tangent: Floats = beam_tangents(self.difference)[_AXES.index(self.axis)]
+        return tangent
+
+    @cached_property
     def _complex_slope(self) -> complex:
         step = _small_angle(self.difference)
         return complex(_DERIVATIVE @ self._quotient(step * _STENCIL) / step)
@@ -173,8 +182,7 @@ class Monopulse:
         return angles[: 1 + np.append(rising, False).argmin()]
 
     def _directions(self, angles: Floats) -> Floats:
-        beam = self.difference.beam
-        return great_circle(beam, azel_tangents(beam)[_AXES.index(self.axis)], angles)
+        return great_circle(self.difference.beam, self._tangent, angles)
 
     def _quotient(self, angles: Floats) -> Complexes:
         directions = self._directions(angles)
@@ -195,8 +203,7 @@ def _divided(above: Complexes, below: Complexes) -> Complexes:
 def _sum_of_magnitudes(difference: Pattern) -> Pattern:
     array, element = difference.antenna.array, difference.antenna.element
     weights = np.abs(difference.weights) * steering(array, difference.beam)
-    steer = direction(*map(float, to_angles(difference.beam)))
-    return Pattern(array, weights, element, steer=steer)
+    return Pattern(array, weights, element, steer=direction_of(difference.beam))
 
 
 def _small_angle(pattern: Pattern) -> float:

@@ -55,9 +55,12 @@ def great_circle(centre: Floats, tangent: Floats, angles: Floats) -> Floats:
 
 
 class Probe:
-    """The total field of a pattern, or the co-polar field of a two-way product."""
+    """The total field of a pattern, or the co-polar field of a two-way product.
 
-    def __init__(self, source: Pattern | TwoWay) -> None:
+    `rank` is 1 for a line along x, 2 for a panel that faces +z, and 3 for any other array.
+    """
+
+    def __init__(self, source: Pattern | TwoWay, rank: int) -> None:
         patterns = (source.receive, source.transmit) if isinstance(source, TwoWay) else (source,)
         scaled = [unit_weights(pattern) for pattern in patterns]
         antennas = [pattern.antenna for pattern in patterns]
@@ -70,8 +73,7 @@ class Probe:
         self.beam = patterns[0].beam
         self.aperture = sum(antenna.aperture for antenna in antennas)
         self.span: Floats = np.sum([each.array.span + each.element.detail for each in antennas], 0)
-        self.is_line = all(array.is_line for array in arrays)
-        self.is_flat = self.is_line or all(map(_faces_forward, antennas))
+        self.is_line, self.is_flat = rank == 1, rank < 3
         self.budget = min(map(affordable_samples, antennas))
         self.terms = sum(len(antenna.array) for antenna in antennas if sums_directly(antenna))
         self._middle = np.sum([each.positions.min(axis=0) + each.span / 2 for each in arrays], 0)
@@ -112,9 +114,3 @@ class Probe:
             float(np.linalg.norm(antenna.responses(direction[None])[0], axis=0) @ np.abs(weights))
             for antenna, weights in self._factors
         )
-
-
-def _faces_forward(antenna: Antenna) -> bool:
-    turned = antenna.array.orientations
-    upright = antenna.is_isotropic or turned is None or bool((turned[:, 2, 2] > 1 - 1e-9).all())
-    return antenna.array.is_planar and upright

@@ -17,8 +17,14 @@ _LARGEST_DIPOLE = 5.0
 _LARGEST_POWER = 1e4
 
 
+class _ClosedForm(Element):
+    @property
+    def is_smooth(self) -> bool:
+        return True
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Cosine(Element):
+class Cosine(_ClosedForm):
     power: float
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
@@ -31,13 +37,13 @@ class Cosine(Element):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Obliquity(Element):
+class Obliquity(_ClosedForm):
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         return ((1 + directions[:, 2]) / 2).astype(complex)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dipole(Element):
+class Dipole(_ClosedForm):
     axis: tuple[float, float, float]
     length: float
     height: float | None

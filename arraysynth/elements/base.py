@@ -49,6 +49,11 @@ class Element(Spec):
         return ()
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether the pattern is known to have no corner or jump, but on its own horizon."""
+        return False
+
+    @property
     def members(self) -> tuple["Element", ...] | None:
         """One pattern per element if they differ, in which case `field` is not used."""
         return None
@@ -66,6 +71,10 @@ class Isotropic(Element):
     @property
     def detail(self) -> float:
         return 0.0
+
+    @property
+    def is_smooth(self) -> bool:
+        return True
 
 
 @kind(Element)

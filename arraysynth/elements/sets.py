@@ -39,6 +39,10 @@ class Embedded(Element):
     def sampled_ratios(self) -> tuple[float, ...]:
         return tuple({ratio for each in self._distinct.values() for ratio in each.sampled_ratios})
 
+    @property
+    def is_smooth(self) -> bool:
+        return all(pattern.is_smooth for pattern in self._distinct.values())
+
     @cached_property
     def members(self) -> tuple[Element, ...]:
         # Normalising each by its own peak would erase the differences that the set is for.

@@ -10,9 +10,10 @@ from arraysynth.core.arrays import Complexes, Floats, Numbers, finite_array, wei
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.elements.base import Element
 from arraysynth.fields.antenna import Antenna, Polarization
+from arraysynth.fields.facing import unstated_beam
 from arraysynth.fields.transform import grid_factor
 from arraysynth.geometry.array import Array
-from arraysynth.geometry.directions import BORESIGHT, Direction, from_angles, from_azel, from_uv
+from arraysynth.geometry.directions import Direction, from_angles, from_azel, from_uv
 
 # Wide enough for a unit vector that was rounded to six figures.
 _UNIT_SLACK = 1e-5
@@ -32,7 +33,8 @@ class Pattern:
 
     Attributes:
         weights: Shape (n,), complex and read-only. A dead element's weight is 0.
-        beam: The unit vector (u, v, w) of `steer`, or boresight.
+        beam: The unit vector (u, v, w) of `steer`. Without that it is boresight, or the broadside
+            of a tilted line or panel whose weights carry no steering phase.
     """
 
     antenna: Antenna
@@ -50,13 +52,10 @@ class Pattern:
         _require_type("array", array, Array, "linear(16)")
         _require_type("element", element, Element | None, "elements.isotropic()")
         _require_type("steer", steer, Direction | None, "direction(theta=20, phi=30)")
-        self.__setstate__(
-            {
-                "antenna": Antenna.of(array, element),
-                "weights": np.where(array.dead, 0, weight_vector(weights, len(array))),
-                "beam": BORESIGHT if steer is None else steer.vector,
-            }
-        )
+        antenna = Antenna.of(array, element)
+        live = np.where(array.dead, 0, weight_vector(weights, len(array)))
+        beam = unstated_beam(antenna, live) if steer is None else steer.vector
+        self.__setstate__({"antenna": antenna, "weights": live, "beam": beam})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling forgets that an array was read-only.

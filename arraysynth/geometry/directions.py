@@ -107,3 +107,8 @@ def direction(
     require(abs(elevation or 0) <= 90, f"elevation = {elevation} is out of range. Give ±90°.")
     polar, around = to_angles(from_azel(azimuth or 0.0, elevation or 0.0))
     return Direction(float(polar), float(around))
+
+
+def direction_of(vector: ArrayLike) -> Direction:
+    """Return the `Direction` of a vector (u, v, w)."""
+    return direction(*map(float, to_angles(vector)))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -100,7 +100,29 @@ class Plane:
 
 def plane_of(array: Array) -> Plane:
     """Return the array's own line or plane. Dead elements count, as they do in its outline."""
+    if len(array) == 1 and array.orientations is not None:
+        return Plane(array.positions, 1, array.orientations[0].T)
     return fit_plane(array.positions)
+
+
+def flat_layout(array: Array) -> Array | None:
+    """Return a line or flat array in its own axes, with any lattice, or None for a solid."""
+    plane = plane_of(array)
+    if array.is_line or (array.is_planar and plane.rank == 2):
+        return array
+    return plane.layout if plane.rank < 3 else None
+
+
+def common_plane(arrays: Sequence[Array]) -> Plane:
+    """Return the line or plane that every array is parallel to, which may be a solid's."""
+    planes = [plane_of(array) for array in arrays]
+    offsets = [array.positions - array.positions.mean(axis=0) for array in arrays]
+    rank = max(plane.rank for plane in planes)
+    for plane in planes:
+        scatter = max(_rms(each @ plane.fitted[rank:].T) for each in offsets)
+        if plane.rank == rank and scatter <= _ROUGHEST:
+            return plane
+    return fit_plane(np.unique(np.vstack(offsets).round(12), axis=0))
 
 
 def fit_plane(positions: Floats) -> Plane:

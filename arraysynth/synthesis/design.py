@@ -13,6 +13,7 @@ from arraysynth.analysis.odd import odd_beam_of
 from arraysynth.analysis.tolerances import tolerance_metrics
 from arraysynth.core.arrays import Complexes, Ints, read_only
 from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry.directions import direction
 from arraysynth.spec.constraints import Gain
 from arraysynth.spec.problem import Problem
 from arraysynth.synthesis.summary import html_table, text_table
@@ -73,7 +74,8 @@ class Design:
     def pattern(self) -> Pattern:
         """The far field: call it with θ and φ, or use its `uv` and `azel`."""
         problem = self.problem
-        return Pattern(problem.array, self.weights, problem.element, steer=problem.steer)
+        steer = problem.steer or direction()
+        return Pattern(problem.array, self.weights, problem.element, steer=steer)
 
     @cached_property
     def metrics(self) -> Mapping[str, float]:
