@@ -1,0 +1,113 @@
+"""All the checks of one case."""
+
+import contextlib
+import signal
+import time
+import traceback
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from audit.cases import evaluated
+from audit.checks import agreement, design, proofs
+from audit.checks.context import LISTED, Context
+from audit.driver import Package
+
+CPU_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a line of the results file holds. Each finding has a `kind` and a `text`."""
+
+    seed: int
+    status: str
+    seconds: float
+    message: str = ""
+    findings: list = field(default_factory=list)
+    counts: list = field(default_factory=list)
+
+    @property
+    def faults(self):
+        """The findings that break a promise."""
+        return [finding for finding in self.findings if finding["kind"] not in LISTED]
+
+
+class _OutOfTime(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def _limited(seconds):
+    """Limit the processor time, which does not depend on the machine's load. Windows cannot."""
+
+    def stop(*_):
+        raise _OutOfTime
+
+    if seconds is None or not hasattr(signal, "setitimer"):
+        yield
+        return
+    earlier = signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds, 1)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, earlier)
+
+
+def _run(context, is_clash):
+    answer = context.package.solve(context.table)
+    context.status, context.message = answer.status, answer.message[:200]
+    if answer.status == "solver_error":
+        context.report("solver-error", answer.message)
+    if is_clash:
+        # The oracle gives such a case no meaning, so only its exceptions and warnings count.
+        context.counts.append(f"clash: {answer.status}")
+        return
+    if answer.design is not None:
+        for check in (design.check_mask, design.check_objective, design.check_status):
+            check(context, answer.design)
+        for check in (design.check_weights, design.check_again, proofs.check_bound):
+            check(context, answer.design)
+    if answer.conflict is not None:
+        proofs.check_infeasible(context, answer.conflict)
+        proofs.check_remedies(context, answer.conflict)
+    if answer.design is not None or answer.conflict is not None:
+        agreement.check_agreement(context, answer)
+
+
+def _trail(error):
+    """Return the check that an error came from, and the last few places that it came through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    frames = frames[:-1] if isinstance(error, _OutOfTime) else frames
+    ours = [
+        frame for frame in frames if {"audit", "arraysynth"} & {*Path(frame.filename).parts[-4:-1]}
+    ]
+    stage = [frame.name for frame in frames if frame.name.startswith("check_")][:1] or ["solve"]
+    return f"in {stage[0]}: " + " > ".join(
+        f"{Path(f.filename).name}:{f.lineno} {f.name}" for f in ours[-4:]
+    )
+
+
+def audit(case, cpu_seconds=CPU_SECONDS):
+    """Solve a case and check everything that the package says of it."""
+    began, files = time.process_time(), evaluated(case.files)
+    with Package.beside(files) as package:
+        context = Context(case.seed, evaluated(case.table), files, package)
+        try:
+            with _limited(cpu_seconds):
+                _run(context, case.is_clash)
+        except _OutOfTime as error:
+            context.report("time-limit", _trail(error))
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            kind = (
+                "exception" if any(frame.name == "_answer" for frame in frames) else "audit-error"
+            )
+            context.report(kind, f"{error!r:.200} {_trail(error)}")
+    for text in dict.fromkeys(package.odd_warnings):
+        context.report("warning", text[:300])
+    findings, seconds = [asdict(item) for item in context.findings], time.process_time() - began
+    return Result(
+        case.seed, context.status, round(seconds, 2), context.message, findings, context.counts
+    )

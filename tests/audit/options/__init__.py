@@ -1,0 +1,56 @@
+"""Every option, in the order of drawing, and the pairs of values that cannot go together."""
+
+import itertools
+
+from audit.options import arrays, conditions, masks, regions
+
+OPTIONS = [*arrays.OPTIONS, *conditions.OPTIONS, *regions.OPTIONS, *masks.OPTIONS]
+_VALUES = {option.name: tuple(option.values) for option in OPTIONS}
+
+
+def _only(option, *values):
+    return [(option, value) for value in values]
+
+
+def _but(option, *values):
+    return [(option, value) for value in _VALUES[option] if value not in values]
+
+
+_LINES = ("linear", "tiny", "uneven_line")
+_LATTICES = ("linear", "rectangular", "triangular", "skewed")
+_LATTICES += ("circle", "ellipse", "rectangle", "hexagon", "polygon")
+_ALL_LINES = (*_LINES, "line_y", "line_z", "slanted_line")
+_GRIDS = ("linear", "rectangular", "line_y", "upright_plane", "tilted_plane")
+_POLARISED = [name for name in _VALUES["element"] if name.startswith(("dipole", "polarised"))]
+_ODD = ("difference_x", "difference_y", "delta_delta")
+_PERIOD = _only("extent", "period")
+_PHASE_ONLY = _only("weights", "phase_only", "profile")
+_OWN_TERMS = _only("cap", "cvxpy_constraints") + _only("objective", "cvxpy_cost")
+_DISCRETE = _only("taper", "chebyshev", "zolotarev", "taylor_discrete", "bayliss_discrete")
+
+_RULES = [
+    (_PERIOD, _but("array", *_LATTICES)),
+    (_PERIOD, _but("element", "none", "isotropic")),
+    (_PERIOD, _but("band", "none") + _only("measure", "angle")),
+    (_only("polarization", "cross"), _but("element", *_POLARISED)),
+    (_only("objective", "slope", "sensitivity"), _but("beam", *_ODD)),
+    (_only("objective", "directivity", "sensitivity"), _only("cap", "cvxpy_constraints")),
+    (_only("objective", "beamwidth"), _only("scale", "high")),
+    (_only("beam", "difference_y", "delta_delta"), _only("array", *_LINES)),
+    (_only("beam", "difference_x", "delta_delta"), _only("array", "line_y")),
+    (_only("beam", *_ODD), _only("array", "line_z") + _only("objective", "directivity")),
+    (_only("port", "difference_y"), _only("array", *_LINES, "line_z")),
+    (_only("port", "difference_x"), _only("array", "line_y", "line_z")),
+    (_only("subarrays", "tiles"), _but("array", *_LATTICES, "tiny")),
+    (_PHASE_ONLY, _only("thinning", "some") + _OWN_TERMS),
+    (_only("cap", "amplitude_range"), _only("thinning", "some") + _only("objective", "cvxpy_cost")),
+    (_only("steer", "behind"), _only("measure", "sine") + _but("scan", "none")),
+    (_only("steer", "behind"), _only("element", "cosine", "dipole_over_ground")),
+    (_DISCRETE, _but("array", *_GRIDS)),
+    (_only("taper", "chesley", "airy"), _only("array", *_ALL_LINES)),
+]
+CLASHES = frozenset(frozenset(pair) for rule in _RULES for pair in itertools.product(*rule))
+"""Pairs of (option, value) that the package refuses, or that make no sense.
+
+Each is drawn once, in a case of its own, so that it does not spoil the cases of other pairs.
+"""

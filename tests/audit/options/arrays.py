@@ -1,0 +1,259 @@
+"""The options of the array, its elements and its steering. Arrays are small, to save time."""
+
+import numpy as np
+
+from audit.cases import Code
+from audit.options.draft import Option
+from audit.oracle import sphere
+from audit.oracle.arrays import LIGHT, shortest_tilts
+
+FREQUENCY = 1e9
+
+
+def _grid(d, most=5):
+    nx, ny, spacing = d.elements(3, most), d.elements(2, most), d["spacing"]
+    x, y = np.mgrid[:nx, :ny].reshape(2, -1)
+    return np.column_stack([x - (nx - 1) / 2, y - (ny - 1) / 2, 0 * x]) * spacing
+
+
+def _line(d, axis):
+    count = d.elements(4, 12)
+    return _points(np.outer(np.arange(count) - (count - 1) / 2, axis) * d["spacing"])
+
+
+def _points(coordinates, **keys):
+    # Snapping is left off, so that the elements are exactly where the oracle takes them to be.
+    return {"kind": "points", "coordinates": coordinates, "snap": 0, **keys}
+
+
+def _panel(d, normal):
+    coordinates = _grid(d) @ shortest_tilts(normal[None])[0].T
+    return _points(coordinates.round(9), normals=[normal.round(9)] * len(coordinates))
+
+
+def _jittered(d, shares):
+    grid = _grid(d, 4)
+    return grid + d.rng.uniform(-1, 1, grid.shape) * shares * d["spacing"] + d.pick(0, 0, 1.3)
+
+
+def _file(d):
+    metres = _jittered(d, [0.2, 0.2, 0]) * LIGHT / FREQUENCY
+    rows = [f"{x:.5f},{y:.5f},0,{int(n == 2)}" for n, (x, y, _) in enumerate(metres)]
+    d.files["positions.csv"] = "\n".join(["x,y,z,dead", *rows])
+    return {"kind": "positions", "path": "positions.csv", "units": "m", "frequency": FREQUENCY}
+
+
+def _cut_lattice(d, kind, **sizes):
+    spacing, scale = d["spacing"], d.sized(0.55, 1.2)
+    outline = {key: np.multiply(size, spacing * scale) for key, size in sizes.items()}
+    lattice = d.pick("rectangular", "triangular")
+    return {"kind": lattice, "spacing": spacing, "outline": {"kind": kind, **outline}}
+
+
+def _cylinder(d):
+    count, arc, spacing = d.elements(4, 9), d.pick(360, 120, 90), d["spacing"]
+    radius = spacing * count / np.radians(arc)
+    keys = {"rows": d.elements(1, 3), "spacing": spacing, "arc": arc, "axis": d.pick("y", "y", "z")}
+    return {"kind": "cylinder", "radius": radius, "count": count, **keys}
+
+
+def _rings(d, **keys):
+    counts = [1, d.count(5, 6), d.count(6, 12)][: d.elements(2, 3.3)]
+    return {
+        "kind": "rings",
+        "radii": np.arange(len(counts)) * d["spacing"],
+        "counts": counts,
+        **keys,
+    }
+
+
+def _block(d, kind, **keys):
+    return {
+        "kind": kind,
+        "spacing": d["spacing"],
+        "shape": [d.elements(3, 7), d.elements(2, 6)],
+        **keys,
+    }
+
+
+SHAPES = {
+    "linear": lambda d: {"kind": "linear", "count": d.elements(6, 32), "spacing": d["spacing"]},
+    "tiny": lambda d: {"kind": "linear", "count": d.count(1, 3), "spacing": d["spacing"]},
+    "uneven_line": lambda d: _points(
+        np.cumsum(d.rng.uniform(0.7, 1.3, d.elements(5, 16))) * d["spacing"]
+    ),
+    "line_y": lambda d: _line(d, [0, 1, 0]),
+    "line_z": lambda d: _line(d, [0, 0, 1]),
+    "slanted_line": lambda d: _line(d, sphere.polar(d.pick(90, 60), 35).round(2)),
+    "rectangular": lambda d: _block(d, "rectangular"),
+    "triangular": lambda d: {
+        "kind": "triangular",
+        "spacing": d["spacing"],
+        "shape": 2 * np.array([d.elements(1, 2), d.elements(1, 2)]) + 1,
+    },
+    "skewed": lambda d: _block(d, "skewed", shift=0.13),
+    "circle": lambda d: _cut_lattice(d, "circle", radius=2.3),
+    "ellipse": lambda d: _cut_lattice(d, "ellipse", radius_x=3.1, radius_y=1.9),
+    "rectangle": lambda d: _cut_lattice(d, "rectangle", width=4.2, height=2.5),
+    "hexagon": lambda d: _cut_lattice(d, "hexagon", radius=2.2),
+    "polygon": lambda d: _cut_lattice(
+        d, "polygon", vertices=[[-2.4, -1.3], [3.3, -1.2], [0.2, 2.9]]
+    ),
+    "upright_plane": lambda d: _panel(d, np.eye(3)[d.pick(0, 1)]),
+    "tilted_plane": lambda d: _panel(d, sphere.polar(d.between(10, 50), d.between(0, 360))),
+    "nearly_flat": lambda d: _points(_jittered(d, [0, 0, d.pick(1e-4, 0.005, 0.03)])),
+    "scattered": lambda d: _points(_jittered(d, [0.3, 0.3, 0]), dead=d.pick([], [1])),
+    "rough": lambda d: _points(_jittered(d, [0.3, 0.3, d.pick(0.4, 1.2)])),
+    "rings": _rings,
+    "outward_rings": lambda d: _rings(d, outward=True),
+    "cylinder": _cylinder,
+    "position_file": _file,
+}
+
+
+def _array(shape):
+    def draw(d):
+        has_frequency = d.has("band") or d.pick(0, 0, 1)
+        return {"array": shape(d) | ({"frequency": FREQUENCY} if has_frequency else {})}
+
+    return draw
+
+
+def _lean(d):
+    """Return the source of a smooth scalar field that leans and turns in phase, of t and p."""
+    lean, phi, turn = d.between(0.1, 0.4), d.pick(0, 90, 40), d.pick(0, 0, 0.3)
+    real = f"1 + 0.5 * np.cos(t) + {lean} * np.sin(t) * np.cos(p - np.radians({phi}))"
+    return f"({real} + {turn}j * np.sin(t) * np.sin(p))"
+
+
+def _field(d, is_polarised):
+    """Return the source of a function of θ and φ in radians. Polarised, it is a short dipole's."""
+    if not is_polarised:
+        return f"lambda t, p: {_lean(d)}"
+    y, lean = d.pick("0", "0.3", "-1j"), _lean(d)
+    along = f"np.cos(t) * (np.cos(p) + {y} * np.sin(p))", f"({y} * np.cos(p) - np.sin(p))"
+    return f"lambda t, p: ({lean} * {along[0]}, {lean} * {along[1]})"
+
+
+def _function(d, is_polarised=False):
+    pattern = Code(f"lambda theta, phi: ({_field(d, is_polarised)})(*np.radians([theta, phi]))")
+    return {"kind": "function", "pattern": pattern} | _reference(d, is_polarised)
+
+
+def _reference(d, is_polarised):
+    return {"copolar": d.pick("x", "x", "rhcp", "lhcp")} if is_polarised else {}
+
+
+def _tabulated(d, is_polarised=False):
+    values = f"np.array(({_field(d, is_polarised)})(*np.radians(np.mgrid[:181:5, :360:5])))"
+    values = f"np.moveaxis({values}, 0, -1)" if is_polarised else values
+    table = {"kind": "tabulated", "theta": Code("np.arange(0, 181, 5)")}
+    table |= {"phi": Code("np.arange(0, 360, 5)"), "values": Code(values)}
+    if d.has("band"):
+        table["values"] = Code(f"np.multiply.outer([1, 0.8], {values})")
+        table["frequencies"] = [0.7 * FREQUENCY, 1.3 * FREQUENCY]
+    return table | _reference(d, is_polarised)
+
+
+def _pattern_path(d, name):
+    """Add a pattern file to the draft and return its name."""
+    head, start, layers = "", "", "[(0, 1)]"
+    if d.has("band"):
+        head, start, layers = "frequency,", "{f},", [(0.7 * FREQUENCY, 1), (1.3 * FREQUENCY, 0.8)]
+    d.files[name] = Code(
+        f"'{head}theta,phi,real,imag\\n' + "
+        f"''.join(f'{start}{{t}},{{p}},{{g.real:.9f}},{{g.imag:.9f}}\\n' "
+        f"for f, size in {layers} for t, p, g in zip(*np.mgrid[:181:5, :360:5].reshape(2, -1), "
+        f"size * ({_field(d, False)})(*np.radians(np.mgrid[:181:5, :360:5].reshape(2, -1)))))"
+    )
+    return name
+
+
+def _in_turn(d, members):
+    return Code(f"({members!r} * {d.size})[:{d.size}]")
+
+
+def _dipole(d, **keys):
+    axis = d.pick("x", "y", "y", [1, 1, 0], [1, 0.3, 0.3])
+    return {"kind": "dipole", "axis": axis, "length": d.pick(0, 0.5, 0.9), **keys}
+
+
+def _embedded(d, members):
+    return {"kind": "embedded", "patterns": _in_turn(d, members)}
+
+
+def _embedded_files(d):
+    paths = _in_turn(d, [_pattern_path(d, name) for name in ("first.csv", "second.csv")])
+    return {"kind": "embedded_files", "paths": paths, "phase_reference": "element"}
+
+
+ELEMENTS = {
+    "isotropic": lambda d: {"kind": "isotropic"},
+    "cosine": lambda d: {"kind": "cosine", "power": d.pick(0.5, 1, 2)},
+    "obliquity": lambda d: {"kind": "obliquity"},
+    "leaning": _function,
+    "tabulated": _tabulated,
+    "pattern_file": lambda d: {"kind": "pattern_file", "path": _pattern_path(d, "element.csv")},
+    "embedded": lambda d: _embedded(d, [_function(d), {"kind": "obliquity"}, _tabulated(d)]),
+    "embedded_files": _embedded_files,
+    "dipole": _dipole,
+    "dipole_over_ground": lambda d: _dipole(d, height=0.25),
+    "polarised_function": lambda d: _function(d, True),
+    "polarised_table": lambda d: _tabulated(d, True),
+    "polarised_embedded": lambda d: _embedded(d, [_dipole(d), _dipole(d)]),
+}
+
+
+def _element(element):
+    return lambda d: {"element": element(d)}
+
+
+def _broadside(d):
+    """Return the direction that the middle of the array faces, or one square to a line."""
+    if d.layout.axes is not None:
+        return d.layout.axes[len(d.layout.axes) // 2, :, 2]
+    return np.eye(3)[1] if d.layout.is_line or d.choices["array"] == "line_z" else np.eye(3)[2]
+
+
+def _steer(theta, phi):
+    return {"steer": {"theta": round(float(theta), 2), "phi": round(float(phi), 2)}}
+
+
+OPTIONS = [
+    Option(
+        "spacing",
+        0.75,
+        {"half": 0.5, "close": 0.4, "dense": 0.15, "wide": 0.7, "sparse": 1.2},
+        None,
+        slow=("wide", "sparse"),
+    ),
+    Option(
+        "array",
+        0.2,
+        {name: _array(shape) for name, shape in SHAPES.items()},
+        slow=("rough", "outward_rings", "cylinder", "tilted_plane"),
+    ),
+    Option(
+        "element",
+        0.5,
+        {"none": {}} | {name: _element(item) for name, item in ELEMENTS.items()},
+        slow=("embedded", "embedded_files", "polarised_embedded"),
+    ),
+    Option(
+        "steer",
+        0.4,
+        {
+            "none": {},
+            "in_plane": lambda d: _steer(d.between(-30, 30), 0),
+            "oblique": lambda d: _steer(d.between(5, 35), d.pick(45, 90, d.between(0, 360))),
+            "azel": lambda d: {
+                "steer": {"azimuth": d.count(-25, 25), "elevation": d.count(-15, 15)}
+            },
+            "far": lambda d: _steer(d.between(45, 70), d.pick(0, 180, 30)),
+            "broadside": lambda d: _steer(
+                *np.minimum(sphere.polar_angles(_broadside(d)), [90, 360])
+            ),
+            "behind": lambda d: _steer(d.between(110, 170), d.pick(0, 60)),
+        },
+    ),
+]

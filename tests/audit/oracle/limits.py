@@ -1,0 +1,110 @@
+"""The ceilings and floors that each kind of constraint sets, and the levels of each kind."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from audit.oracle import sphere
+from audit.oracle.regions import leaves
+
+RING_KEYS = ("start", "stop", "extent", "measure")
+ODD_BEAMS = ("difference_beam", "delta_delta_beam")
+
+
+def ring_of(item):
+    return {"kind": "ring"} | {key: item[key] for key in RING_KEYS if key in item}
+
+
+def _null_cone(item):
+    keys = ("theta", "phi", "azimuth", "elevation", "radius")
+    return {"kind": "cone", "radius": 0} | {key: item[key] for key in keys if key in item}
+
+
+REGION_OF = {
+    "mask": lambda item: item["region"],
+    "mesa": lambda item: ring_of(item) | {"stop": item["radius"]},
+    "shelf": ring_of,
+    "pedestal": ring_of,
+    "null": _null_cone,
+    "peak_sidelobe": lambda item: item.get("region") or ring_of(item),
+}
+
+
+def _envelope(table, angle):
+    decades = np.log10(np.maximum(angle, table["start"]) / table["start"])
+    level_db = table["level_db"] + table["per_decade_db"] * decades
+    return np.maximum(level_db, table.get("floor_db", -300))
+
+
+def _cosecant_squared(table, angle):
+    fall = np.maximum(sphere.sin(angle) / sphere.sin(table["start"]), 1)
+    return table.get("level_db", 0) - sphere.db(fall)
+
+
+# Each kind's default coordinate, and its level as a function of that coordinate.
+LEVELS = {
+    "table": ("angle", lambda table, x: np.interp(x, table["at"], table["level_db"])),
+    "envelope": ("angle", _envelope),
+    "cosecant_squared": ("elevation", _cosecant_squared),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """|F| at most, or at least, a level over a region."""
+
+    region: dict
+    level: object
+    is_floor: bool = False
+    polarization: str = "total"
+    port: str = "sum"
+
+    def level_db(self, samples, antenna):
+        if callable(self.level):
+            return self.level(*sphere.polar_angles(samples.points))
+        if not isinstance(self.level, dict):
+            return np.full(len(samples), float(self.level))
+        over, profile = LEVELS[self.level["kind"]]
+        return profile(self.level, self._coordinate(self.level.get("over", over), samples, antenna))
+
+    def _coordinate(self, over, samples, antenna):
+        points = samples.points
+        if over == "angle" and any(leaf.get("measure") == "angle" for leaf in leaves(self.region)):
+            return sphere.angle_between(points, samples.beams)
+        if over == "angle":
+            distance = np.hypot(*((points - samples.beams) @ antenna.axes[:2].T).T)
+            return np.degrees(np.arcsin(np.minimum(distance, 1)))
+        if over in ("u", "v"):
+            return points[:, "uv".index(over)]
+        if over == "theta":
+            return sphere.polar_angles(points)[0]
+        return sphere.azel_angles(points)[over == "elevation"]
+
+
+def limits_of(item):
+    """Return the limits of a constraint. A peak sidelobe objective is a ceiling at 0 dB."""
+    if item["kind"] not in REGION_OF:
+        return []
+    item = {"null": {"max_db": -100}, "peak_sidelobe": {"max_db": 0}}.get(item["kind"], {}) | item
+    channel = {key: item[key] for key in ("polarization", "port") if key in item}
+    region = REGION_OF[item["kind"]](item)
+    keys = [key for key in ("min_db", "max_db") if key in item]
+    return [Limit(region, item[key], key == "min_db", **channel) for key in keys]
+
+
+def objective_of(table):
+    return table.get("objective", {"kind": "weight_energy"})
+
+
+def is_taper_only(table):
+    return "taper" in table and "objective" not in table
+
+
+def constraints_of(table):
+    """Return the constraints, with the gain that is implied if nothing rules out zero weights."""
+    items = table.get("constraints", [])
+    anchors = ("gain", "cvxpy_constraints", "least_squares", "cvxpy_cost", *ODD_BEAMS)
+    is_anchored = any(
+        item["kind"] in anchors or "min_db" in item for item in (*items, objective_of(table))
+    )
+    return items if is_anchored or is_taper_only(table) else [*items, {"kind": "gain"}]

@@ -1,0 +1,279 @@
+"""The problem as a user of CVXPY would write it, to find weights that refute a bound or a proof.
+
+Samples only relax a mask, so a sampled optimum that does not beat the claim ends the search. One
+that does gains the places where it breaks the mask as samples, and is solved again.
+"""
+
+import functools
+import re
+import warnings
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from audit.oracle import dense, odd
+from audit.oracle.limits import ODD_BEAMS, limits_of
+from audit.oracle.margins import gain_samples, violation
+from audit.oracle.objectives import MAXIMISED, mean_square
+from audit.oracle.sphere import db, from_db
+
+# The limits are tightened by this much, so that the weights can meet them exactly between samples.
+_TIGHTER_DB = 0.004
+_ROUNDS = 6
+# Weights are kept within this many times the norm of uniform ones, which CVXPY can resolve.
+_LARGEST = 1e3
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    """What a claim assumes. `unknown` lists what the oracle cannot follow."""
+
+    phase: str = "any"
+    energy_db: float | None = None
+    keeps_elements: bool = False
+    is_under_lobes: bool = False
+    unknown: tuple = ()
+
+    @classmethod
+    def read(cls, texts):
+        found, unknown = {}, []
+        for text in texts:
+            if text.startswith(("zero phase", "fixed phase")):
+                found["phase"] = text.split()[0]
+            elif energy := re.match(r"weight energy of at most (\S+) dB", text):
+                found["energy_db"] = float(energy[1]) - 0.05
+            elif "choice of active elements" in text:
+                found["keeps_elements"] = True
+            elif "nowhere above its lobes" in text:
+                found["is_under_lobes"] = True
+            elif not text.startswith("the lobes peak"):
+                unknown.append(text)
+        return cls(**found, unknown=tuple(unknown))
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`outcome` is "upheld", "undecided" or "refuted", which comes with unsteered weights."""
+
+    outcome: str
+    weights: np.ndarray | None = None
+
+
+class Model:
+    """A convex part of the problem. Where a phase must be fixed, it is that of `reference`.
+
+    With no `goal`, the cost is the factor by which the ceilings and caps must rise.
+    """
+
+    def __init__(self, antenna, constraints, goal, restrictions, reference):
+        self.antenna, self.goal, self.restrictions = antenna, goal, restrictions
+        self.constraints, self.reference = list(constraints), reference
+        if restrictions.is_under_lobes:
+            level_db = odd.odd_beam_of(antenna.table).get("level_db", 0) + 3 * _TIGHTER_DB
+            self.constraints.append({"kind": "shelf", "start": 0, "max_db": level_db})
+        basis = antenna.basis
+        if restrictions.keeps_elements:
+            basis = basis[:, np.abs(reference) @ basis > 0]
+        if antenna.table.get("weights") != "real":
+            basis = np.hstack([basis, 1j * basis])
+        levels = [self._level_of(item) for item in self.constraints]
+        self.level = max(levels) or float(np.abs(reference).sum())
+        self.basis = basis * self.level / antenna.active.sum() ** 0.5
+        self.limits = [limit for item in self.constraints for limit in limits_of(item)]
+        self.sidelobes = limits_of(goal)[0] if goal and goal["kind"] == "peak_sidelobe" else None
+        self.samples = {
+            limit: dense.scatter(antenna, limit.region, 3 * self.basis.shape[1])
+            + dense.search(antenna, limit, reference).samples[:60]
+            for limit in (*self.limits, *filter(None, [self.sidelobes]))
+        }
+
+    def refute(self, claim_db):
+        """Look for weights that meet the exact mask at a cost below `claim_db`."""
+        for number in range(_ROUNDS):
+            status, cost_db, weights = self._solve()
+            if status == cp.INFEASIBLE or (weights is not None and cost_db >= claim_db):
+                return Attempt("upheld")
+            if weights is None:
+                break
+            if self._add_violations(weights, cost_db, claim_db, 1, number):
+                continue
+            if self._add_violations(weights, cost_db, claim_db, 4, number):
+                continue
+            others = [item for item in self.constraints if not limits_of(item)]
+            if all(violation(self.antenna, item, weights).least_db < 1e-4 for item in others):
+                return Attempt("refuted", weights)
+            break
+        return Attempt("undecided")
+
+    def _add_violations(self, weights, cost_db, claim_db, effort, seed):
+        is_broken = False
+        error = dense.uncertainty(self.antenna, weights)
+        for limit in self.samples:
+            found = dense.search(self.antenna, limit, weights, effort=effort, seed=seed + 1).samples
+            excess_db = dense.excess_db(self.antenna, limit, weights, found, error)
+            is_broken |= (excess_db > (claim_db if limit is self.sidelobes else 0)).any()
+            is_near = excess_db > (cost_db if limit is self.sidelobes else 0) - 0.3
+            self.samples[limit] += found[is_near][:50]
+        return is_broken
+
+    def _level_of(self, item):
+        if item["kind"] in ("gain", *ODD_BEAMS):
+            return dense.gain_level(item)
+        for limit in (limit for limit in limits_of(item) if limit.is_floor):
+            samples = dense.scatter(self.antenna, limit.region, 20)
+            return float(from_db(limit.level_db(samples, self.antenna).max(initial=-300)))
+        return 0.0
+
+    def _phases(self, rows):
+        """Return the unit vector, shape (m, c), along which the field lies at each row."""
+        if self.restrictions.phase == "zero":
+            return np.ones(rows.shape[:2])
+        field = rows @ self.reference + 1e-100
+        return field / np.linalg.norm(field, axis=1, keepdims=True)
+
+    def _parts(self, rows):
+        """Return the real and imaginary parts of rows (m, c, n), as an expression (2c, m)."""
+        matrix = rows @ self.basis
+        pairs = [(matrix[:, c].real, matrix[:, c].imag) for c in range(rows.shape[1])]
+        return cp.vstack([part @ self._x for pair in pairs for part in pair])
+
+    def _pinned(self, rows, values, scale):
+        target = np.stack([values.real, values.imag], axis=2).reshape(len(rows), -1).T
+        return self._parts(rows / self.level) == scale * (target / self.level)
+
+    def _norm(self, order):
+        parts = self._parts(np.eye(len(self.basis))[:, None] / self.level)
+        if order == 2:
+            return cp.norm(parts, "fro")
+        return (cp.sum if order == 1 else cp.max)(cp.norm(parts, 2, axis=0))
+
+    def _limit(self, limit, scale, level):
+        samples, antenna = self.samples[limit], self.antenna
+        rows = antenna.rows(samples, limit.polarization, limit.port) / level[:, None, None]
+        room = antenna.room(rows) * self.level * self._spread if antenna.allowance else 0
+        if not limit.is_floor:
+            return cp.SOC(scale * np.ones(len(rows)) - room, self._parts(rows))
+        along = np.einsum("mc,mcn->mn", self._phases(rows).conj(), rows)
+        return (along @ self.basis).real @ self._x >= scale + room
+
+    def _gain(self, item, scale, ceiling):
+        rows = self.antenna.rows(
+            gain_samples(self.antenna, item), item.get("polarization", "total")
+        )
+        return [self._pinned(rows, self._phases(rows) * dense.gain_level(item), scale)]
+
+    def _odd_beam(self, item, scale, ceiling):
+        """Keep the lobes where the reference has them: with its values there, and no slope."""
+        antenna = self.antenna
+        offsets = odd.lobe_offsets(antenna, item, self.reference)
+        rows = antenna.rows(odd.beside(antenna, offsets), "co")
+        values = rows @ self.reference
+        values *= dense.gain_level(item) / np.abs(values).max()
+        null = antenna.rows(antenna.nominal(antenna.beam), "co")
+        terms = [self._pinned(rows, values, scale), self._parts(null / self.level) == 0]
+        for step in 1e-4 * np.eye(2)[: 1 if antenna.is_line else 2]:
+            ahead, behind = (
+                antenna.rows(odd.beside(antenna, offsets + s), "co") for s in (step, -step)
+            )
+            rise = ((ahead - behind)[:, 0] * values.conj() @ self.basis).real / self.level**2 / 2e-4
+            terms.append(cp.abs(rise @ self._x) <= 0.01 * scale)
+        return terms
+
+    def _cap(self, item, scale, ceiling):
+        size = self._norm(2 if item["kind"] == "weight_energy" else "inf")
+        return [size * self.level / from_db(item["max_db"] - _TIGHTER_DB) <= ceiling]
+
+    def _amplitude_range(self, item, scale, ceiling):
+        active = self.antenna.active
+        along = (np.exp(-1j * np.angle(self.reference))[:, None] * self.basis)[active].real
+        return [along / self.level @ self._x >= from_db(-item["max_db"]) * self._norm("inf")]
+
+    def _applied(self):
+        return (self.antenna.steering[:, None] * self.basis) @ self._x
+
+    def _own_constraints(self, item, scale, ceiling):
+        return item["function"](self._applied())
+
+    @functools.cached_property
+    def _factor(self):
+        """A mean square's matrix and target, reduced by QR to keep the program small."""
+        form = mean_square(self.antenna, self.goal)
+        matrix = np.column_stack([form.matrix @ self.basis, -form.target]) / self.level
+        return np.linalg.qr(np.vstack([matrix.real, matrix.imag]), mode="r")
+
+    def _cost(self, terms):
+        """Return the cost in units of the level. A ratio's numerator is pinned to the level."""
+        kind, antenna = self.goal["kind"], self.antenna
+        if kind in ("weight_energy", "max_weight"):
+            return self._norm(2 if kind == "weight_energy" else "inf")
+        if kind == "peak_sidelobe":
+            peak, count = cp.Variable(), len(self.samples[self.sidelobes])
+            terms.append(self._limit(self.sidelobes, peak, np.full(count, self.level)))
+            return peak
+        if kind == "cvxpy_cost":
+            return self.goal["function"](self._applied()) / self._own_unit()
+        if kind in ("slope", "sensitivity"):
+            row = odd.slope_row(antenna, odd.odd_beam_of(antenna.table))
+            row = row * np.exp(-1j * np.angle(row @ self.reference))
+            slope = (row @ self.basis).real / self.level @ self._x
+            terms += [slope == 1] if kind == "sensitivity" else []
+            return self._norm(2) if kind == "sensitivity" else -slope
+        if kind == "directivity":
+            rows = antenna.rows(antenna.nominal(antenna.beam))
+            terms.append(self._pinned(rows, self._phases(rows) * self.level, 1))
+        return cp.norm(self._factor[:, :-1] @ self._x + self._factor[:, -1])
+
+    def _own_unit(self):
+        return self.goal["function"](cp.Constant(self.reference * self.antenna.steering)).value
+
+    def _cost_db(self, value):
+        """Return the objective in dB, negated if it is one that is made greatest."""
+        kind = self.goal["kind"] if self.goal else None
+        if kind == "slope":
+            return -db(value * self.level)
+        if kind == "cvxpy_cost":
+            return db(value * self._own_unit()) / 2
+        return db(value if kind in (None, *MAXIMISED) else value * self.level)
+
+    def _solve(self):
+        self._x, self._spread = cp.Variable(self.basis.shape[1]), cp.Variable()
+        is_ratio = self.goal is not None and self.goal["kind"] in ("directivity", "sensitivity")
+        scale = cp.Variable(nonneg=True) if is_ratio else 1.0
+        ceiling = cp.Variable() if self.goal is None else scale
+        largest = _LARGEST / self.antenna.active.sum() ** 0.5
+        if self.restrictions.energy_db is not None:
+            largest = min(largest, from_db(self.restrictions.energy_db) / self.level)
+        terms = [self._norm(2) <= largest * scale]
+        terms += [ceiling >= 0.5] if self.goal is None else []
+        if self.antenna.allowance:
+            terms.append(self._norm(self.antenna.allowance_norm) <= self._spread)
+        for limit in (limit for limit in self.limits if len(self.samples[limit])):
+            level_db = limit.level_db(self.samples[limit], self.antenna)
+            level = from_db(level_db + (_TIGHTER_DB if limit.is_floor else -_TIGHTER_DB))
+            terms.append(self._limit(limit, scale if limit.is_floor else ceiling, level))
+        for item in (item for item in self.constraints if not limits_of(item)):
+            terms += TERMS[item["kind"]](self, item, scale, ceiling)
+        cost = ceiling if self.goal is None else self._cost(terms)
+        problem = cp.Problem(cp.Minimize(cost), terms)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                problem.solve(solver="CLARABEL", tol_gap_rel=1e-6, max_threads=1)
+        except cp.SolverError:
+            return "failed", None, None
+        if self._x.value is None or (is_ratio and scale.value < 1e-9):
+            return problem.status, None, None
+        weights = self.basis @ self._x.value / (scale.value if is_ratio else 1)
+        return problem.status, float(self._cost_db(problem.value)), weights
+
+
+TERMS = {
+    "gain": Model._gain,
+    "difference_beam": Model._odd_beam,
+    "delta_delta_beam": Model._odd_beam,
+    "weight_energy": Model._cap,
+    "max_weight": Model._cap,
+    "amplitude_range": Model._amplitude_range,
+    "cvxpy_constraints": Model._own_constraints,
+}

@@ -1,0 +1,159 @@
+"""The value of each kind of objective, as a range that allows for the oracle's own error."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from audit.oracle import dense, odd, regions, sphere
+from audit.oracle.limits import Limit, limits_of, objective_of, ring_of
+from audit.oracle.margins import norm_db
+from audit.oracle.sphere import db
+
+MAXIMISED = ("directivity", "slope", "sensitivity")
+
+
+@dataclass(frozen=True)
+class Range:
+    low_db: float = -np.inf
+    high_db: float = np.inf
+
+    @classmethod
+    def about(cls, value_db, error_db=1e-3):
+        return cls(float(value_db - error_db), float(value_db + error_db))
+
+    def __str__(self):
+        return f"{self.low_db:.3f} to {self.high_db:.3f} dB"
+
+
+@dataclass(frozen=True)
+class MeanSquare:
+    """The mean of |F − target|² is |matrix @ weights − target|²."""
+
+    matrix: np.ndarray
+    target: np.ndarray
+
+    def db(self, weights):
+        return float(db(np.linalg.norm(self.matrix @ weights - self.target)))
+
+
+def _nodes(antenna, region, count):
+    """Return about `count` samples that share a region equally, and the share of each."""
+    if region["kind"] == "cut":
+        steps = (np.arange(count // 4) + 0.5) / (count // 4)
+        return antenna.nominal(regions.charts(region, antenna)[0](steps, steps, None)), 1.0
+    is_curve, total = antenna.is_line and not regions.counts_whole(region), 4000
+    for _ in range(2):
+        angles = 360 * (np.arange(total) + 0.5) / total
+        points = sphere.polar(angles) @ antenna.axes if is_curve else sphere.fibonacci(total)
+        samples, share = antenna.nominal(points), 1 / total
+        samples = samples[regions.binds(region, samples, antenna)]
+        total = 2 ** int(min(np.log2(total * count / (len(samples) + 1)), 17))
+    return samples, share
+
+
+def region_mean_square(antenna, goal, count):
+    polarization = "co" if goal["kind"] == "least_squares" else goal.get("polarization", "total")
+    matrices, targets, total = [], [], 0
+    for key in (key for key in ("region", "quiet") if key in goal):
+        samples, share = _nodes(antenna, goal[key], count)
+        rows = antenna.rows(samples, polarization).reshape(-1, len(antenna.positions))
+        target = np.zeros(len(rows))
+        if goal["kind"] == "least_squares" and key == "region":
+            level_db = Limit(goal[key], goal.get("target_db", 0)).level_db(samples, antenna)
+            target = sphere.from_db(level_db)
+        matrices.append(rows * share**0.5)
+        targets.append(target * share**0.5)
+        total += share * len(samples)
+    scale = (total or np.nan) ** -0.5
+    return MeanSquare(np.vstack(matrices) * scale, np.concatenate(targets) * scale)
+
+
+def radiated_power(antenna, goal, count):
+    """Gauss-Legendre in θ on each side of the horizon, and equal steps in φ."""
+    order = int((count / 8) ** 0.5)
+    nodes, sizes = np.polynomial.legendre.leggauss(order)
+    halves = (0,) if goal.get("half_space") else (0, 90)
+    theta = np.concatenate([45 * (nodes + 1) + start for start in halves])
+    sizes = np.tile(sizes, len(halves)) * sphere.sin(theta) * np.pi / 8 / (4 * order)
+    points = sphere.polar(theta[:, None], (np.arange(4 * order) + 0.3) * 90 / order)
+    rows = antenna.rows(antenna.nominal(points)) * np.repeat(sizes, 4 * order)[:, None, None] ** 0.5
+    matrix = rows.reshape(-1, len(antenna.positions))
+    return MeanSquare(matrix, np.zeros(len(matrix)))
+
+
+def mean_square(antenna, goal, effort=1):
+    count = int(effort * np.clip(150 / antenna.lobe**2, 3000, 20000))
+    build = radiated_power if goal["kind"] == "directivity" else region_mean_square
+    return build(antenna, goal, count)
+
+
+def _mean_db(antenna, goal, weights, least_error_db):
+    rough, fine = (mean_square(antenna, goal, effort).db(weights) for effort in (1, 2.3))
+    noise_db = db(1 + dense.uncertainty(antenna, weights) / sphere.from_db(fine))
+    return fine, least_error_db + 3 * abs(rough - fine) + (noise_db if noise_db < 3 else np.inf)
+
+
+def _region_mean(antenna, goal, weights):
+    # The manual does not say how a band or a scan sector is averaged.
+    if antenna.is_swept:
+        return Range()
+    mean_db, error_db = _mean_db(antenna, goal, weights, 0.1)
+    return Range.about(mean_db, error_db) if np.isfinite(mean_db) else Range()
+
+
+def _directivity(antenna, goal, weights):
+    mean_db, error_db = _mean_db(antenna, goal, weights, 0.01)
+    peak_db = db(antenna.magnitude(weights, antenna.nominal(antenna.beam))[0])
+    return Range.about(peak_db - mean_db, error_db)
+
+
+def _peak_sidelobe(antenna, goal, weights):
+    limit, error = limits_of(goal)[0], 2 * dense.uncertainty(antenna, weights)
+    found_db = dense.search(antenna, limit, weights).worst_db
+    if not np.isfinite(found_db):
+        return Range()
+    return Range(found_db - 0.002, float(db(sphere.from_db(found_db + 0.02) + error)))
+
+
+def _slope(antenna, goal, weights):
+    if not odd.lies_along_uv(antenna):
+        return Range()
+    slope = abs(odd.slope_row(antenna, odd.odd_beam_of(antenna.table)) @ weights)
+    error_db = 0.005 + db(
+        1 + (20 * antenna.error + 1e-5) * np.abs(weights).sum() / (slope + 1e-300)
+    )
+    noise_db = db(np.linalg.norm(weights)) if goal["kind"] == "sensitivity" else 0
+    return Range.about(db(slope) - noise_db, error_db if error_db < 1 else np.inf)
+
+
+def sidelobes_beyond(goal, width_db):
+    """Return the shelf that a beamwidth promises. Past 90°, a width is 2 − sin a."""
+    width = min(sphere.from_db(width_db), 2 if goal.get("measure") == "angle" else 1)
+    angle = np.degrees(np.arcsin(min(width, 2 - width)))
+    start = angle if width <= 1 else 180 - angle
+    return ring_of(goal) | {"kind": "shelf", "start": start, "max_db": goal["sidelobe_db"]}
+
+
+def _own_cost(antenna, goal, weights):
+    return Range.about(db(goal["function"](cp.Constant(weights * antenna.steering)).value) / 2)
+
+
+OBJECTIVES = {
+    "weight_energy": lambda antenna, goal, weights: Range.about(norm_db(goal, weights)),
+    "max_weight": lambda antenna, goal, weights: Range.about(norm_db(goal, weights)),
+    "peak_sidelobe": _peak_sidelobe,
+    "region_power": _region_mean,
+    "least_squares": _region_mean,
+    "directivity": _directivity,
+    "slope": _slope,
+    "sensitivity": _slope,
+    # A beamwidth is judged as the shelf that it promises.
+    "beamwidth": lambda antenna, goal, weights: Range(),
+    "cvxpy_cost": _own_cost,
+}
+
+
+def objective_range(antenna, weights):
+    goal = objective_of(antenna.table)
+    return OBJECTIVES[goal["kind"]](antenna, goal, weights)
