@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from arraysynth.analysis.cases import Cases, Samples
+from arraysynth.analysis.cvxpy_check import CvxpyCheck
 from arraysynth.analysis.odd import imbalance_db, lobe_peaks, odd_beam_of, slope_stencil
 from arraysynth.analysis.quadrature import region_quadrature
 from arraysynth.analysis.search import Peaks, find_peaks
@@ -108,6 +109,7 @@ class Judge:
         self.centre: Floats = problem.array.positions[self.active].mean(axis=0)
         self.steering = steering(problem.array, self.cases.beam)
         self._searched: dict[bytes, dict[Zone, Peaks]] = {}
+        self._own_terms = CvxpyCheck(problem)
         self.zones: list[Zone] = []
         for index, constraint in enumerate(problem.constraints):
             with located(label_of(problem, index)):
@@ -195,9 +197,7 @@ class Judge:
         if isinstance(constraint, AmplitudeRange):
             return float(np.ptp(to_db(weights[self.active]))) - constraint.max_db, None
         if isinstance(constraint, CvxpyConstraints):
-            items = constraint.function(self._as_variable(weights))
-            breach = max((np.max(item.violation()) for item in items), default=0.0)
-            return float(to_db(1 + breach / max(np.abs(weights).max(), 1e-300))), None
+            return self._own_terms.excess_db(weights * self.steering)[index], None
         found = [self.worst(zone, weights) for zone in self.zones if zone.owner == index]
         peaks = max(found, key=lambda peaks: float(peaks.excess_db[0]))
         return float(peaks.excess_db[0]), peaks.samples
@@ -220,7 +220,7 @@ class Judge:
         if isinstance(goal, objectives.Beamwidth):
             return float(to_db(self._narrowest_ring(goal, weights)))
         if isinstance(goal, objectives.CvxpyCost):
-            return float(to_db(max(goal.function(self._as_variable(weights)).value, 0))) / 2
+            return self._own_terms.cost_db(weights * self.steering)
         channel, samples, sizes, target = self.mean_square
         field = self.field(weights, samples, channel)
         if target.any() and self.antenna.is_factored:
@@ -259,11 +259,6 @@ class Judge:
             holds = find_peaks(zone, weights).excess_db[0] <= self.problem.tolerance_db
             inner, outer = (inner, middle) if holds else (middle, outer)
         return outer
-
-    def _as_variable(self, weights: Complexes) -> object:
-        import cvxpy as cp
-
-        return cp.Constant(weights * self.steering)
 
 
 def norm_db(term: objectives.WeightNorm, weights: Complexes) -> float:

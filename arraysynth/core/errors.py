@@ -39,7 +39,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}") from error.__cause__
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

@@ -248,3 +248,7 @@ class Solution:
     iterations: int
     extra_cost: float = 0.0
     """The cost of terms outside the program."""
+    gap: float = np.inf
+    """How far the whole cost may be above the optimum, by the word of a CVXPY solver."""
+    is_infeasible: bool = False
+    """Whether that solver proved that no x meets both the program and the terms outside it."""

@@ -1,7 +1,6 @@
 """The reference back end: the same program, handed to CVXPY."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,39 +8,32 @@ import numpy as np
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Floats
-from arraysynth.core.errors import InputError, require, suggestion
+from arraysynth.core.errors import InputError, require
 from arraysynth.solvers.cones import least_eigenvalue
+from arraysynth.solvers.cvxpy_call import Unsupported, compiled, has_integers, minimise
 from arraysynth.solvers.program import DirectCones, Program, Solution
 
 # CVXPY and a sparse solver hold about this many bytes for each entry of a dense matrix.
 _BYTES_PER_ENTRY = 200
-_TIME_OPTIONS = {"CLARABEL": "time_limit", "HIGHS": "time_limit", "SCS": "time_limit_secs"}
 
 
-@dataclass(frozen=True)
-class Extension:
-    """Terms outside the cone program, as functions of its CVXPY variable."""
+@dataclass(frozen=True, eq=False)
+class Term:
+    """CVXPY constraints, or a cost, from outside the cone program. Messages name it by `label`."""
 
-    constraints: Callable[[Any], Sequence[Any]]
-    cost: Callable[[Any], Any] | None
+    label: str
+    constraints: tuple[Any, ...] = ()
+    cost: Any = None
+
+
+Extension = Callable[[Any], list[Term]]
+"""Gives the terms outside a cone program, from its CVXPY variable."""
 
 
 def dense_entries(program: Program) -> int:
     """Return the number of entries in the program's dense rows."""
     sampled = (cones for cones in program.cones if not isinstance(cones, DirectCones))
     return len(program.linear) * sum(cones.offset.size for cones in sampled)
-
-
-def solver_name(name: str) -> str:
-    """Return CVXPY's name for a solver, or say which are installed."""
-    import cvxpy as cp
-
-    installed = [solver.lower() for solver in cp.installed_solvers()]
-    require(
-        name.lower() in installed,
-        f"solver = {name!r} is not installed for CVXPY. {suggestion(name, installed)}",
-    )
-    return name.upper()
 
 
 def solve_with_cvxpy(
@@ -71,41 +63,74 @@ def solve_with_cvxpy(
         cost += cp.quad_form(x[: len(program.quadratic)], cp.psd_wrap(program.quadratic / 2))
     elif program.quadratic.any():
         cost += cp.sum_squares(cp.multiply(np.sqrt(program.quadratic / 2), x))
-    extra = list(extension.constraints(x)) if extension else []
-    own_cost = extension.cost(x) if extension and extension.cost else None
-    if own_cost is not None:
-        cost += own_cost
-    model = cp.Problem(cp.Minimize(cost), conic + pins + extra)
-    require(model.is_dcp(), "a CVXPY term is not convex by the DCP rules. Rewrite it.")
-    timed = seconds is not None and solver in _TIME_OPTIONS
+    terms = extension(x) if extension else []
+    extra = [item for term in terms for item in term.constraints]
+    priced = [term for term in terms if term.cost is not None]
+    cost = sum((term.cost for term in priced), cost)
+    # With terms outside the program, the bound is the solver's own, and needs a cost near 1.
+    rescale = bool(priced or (terms and not program.is_linear))
     try:
-        with warnings.catch_warnings():
-            # Accuracy is judged by the mask check and the bound, not by the solver's own opinion.
-            warnings.simplefilter("ignore")
-            model.solve(solver=solver, **({_TIME_OPTIONS[solver]: seconds} if timed else {}))
-    except cp.SolverError as error:
-        if "cannot solve" in str(error):
-            raise InputError(
-                f"solver = {solver!r} lacks this problem's cones. Use Clarabel."
-            ) from None
+        result = minimise(cost, conic + pins + extra, solver, seconds, rescale=rescale)
+    except Unsupported as error:
+        raise _refusal(terms, solver) from error.__cause__
+    for term in priced:
+        require(
+            result.status != "unbounded",
+            f"{term.label}: the cost falls without limit. Bound its variables, in their own "
+            "attributes or with cvxpy_constraints.",
+        )
     if x.value is None or not np.isfinite(x.value).all():
         zeros = [np.zeros_like(cones.offset) for cones in program.cones]
-        return Solution(False, np.zeros(x.size), zeros, np.zeros(len(program.targets)), 0)
-    z = [_dual(item, cones.offset.shape) for item, cones in zip(conic, program.cones, strict=True)]
+        is_infeasible = bool(extra) and result.status == "infeasible"
+        y = np.zeros(len(program.targets))
+        return Solution(False, np.zeros(x.size), zeros, y, 0, is_infeasible=is_infeasible)
+    z = [
+        _dual(item, cones.offset.shape) / result.scale
+        for item, cones in zip(conic, program.cones, strict=True)
+    ]
     y = np.zeros(len(program.targets))
     if pins and pins[0].dual_value is not None:
-        y = np.atleast_1d(pins[0].dual_value)
-    solved = model.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
-    extra_cost = float(own_cost.value) if own_cost is not None else 0.0
-    return Solution(solved, x.value, z, y, model.solver_stats.num_iters or 0, extra_cost)
+        y = np.atleast_1d(pins[0].dual_value) / result.scale
+    solved = result.status == "solved"
+    extra_cost = result.cost + program.constant - program.cost(x.value) if priced and solved else 0
+    return Solution(solved, x.value, z, y, result.iterations, extra_cost, result.gap)
+
+
+def _refusal(terms: list[Term], solver: str) -> InputError:
+    """Return an error that names what the solver cannot take: a term, or the program's cones."""
+    import cvxpy as cp
+
+    def refusal(term: Term) -> Unsupported | None:
+        # A mask brings second-order cones, which most solvers for integers lack.
+        cone = cp.norm(cp.Variable(2)) <= 1
+        try:
+            compiled(0 if term.cost is None else term.cost, [*term.constraints, cone], solver)
+        except Unsupported as error:
+            return error
+        return None
+
+    for term in terms:
+        error = refusal(term)
+        if error and has_integers(0 if term.cost is None else term.cost, term.constraints):
+            return InputError(
+                f"{term.label}: it has integer or boolean variables, which the solver {solver} "
+                "cannot join with a mask. Make them continuous, or solve once for each choice of "
+                "their values."
+            )
+        if error and not refusal(Term("")):
+            return InputError(
+                f"{term.label}: CVXPY cannot pass it to the solver {solver} ({error}). Rewrite it, "
+                "or name another solver."
+            )
+    return InputError(f"solver = {solver!r} lacks this problem's cones. Use Clarabel.")
 
 
 def _dual(constraint: Any, shape: tuple[int, ...]) -> Floats:
     """Return a family's duals, moved into the cones so that the bound they give is valid."""
     value = constraint.dual_value
-    if value is None:
-        return np.zeros(shape)
     parts = value if isinstance(value, list) else [value]
+    if any(part is None for part in parts):
+        return np.zeros(shape)
     z = np.vstack([np.reshape(part, (-1, shape[1])) for part in parts]).astype(float)
     z[0] -= np.minimum(least_eigenvalue(z), 0)
     return z

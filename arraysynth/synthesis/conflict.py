@@ -31,10 +31,12 @@ class Culprit:
     Attributes:
         index: Its place among the problem's constraints, from 0.
         label: Its number from 1, with its name or kind.
-        limit: The key of the limit that binds: "min_db", "max_db" or "level_db".
+        limit: The key of the limit that binds: "min_db", "max_db" or "level_db", or "function"
+            for the user's own CVXPY constraints.
         where: Where it binds hardest, for a constraint on the pattern.
         easing_db: How far easing this limit alone makes the mask feasible, if that can.
         start: The `start`, in degrees, to which widening the transition makes it feasible.
+        removable: Whether it is the user's own, and removing it alone makes the mask feasible.
     """
 
     index: int
@@ -43,6 +45,7 @@ class Culprit:
     where: Place | None
     easing_db: float | None = None
     start: float | None = None
+    removable: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,8 @@ class Conflict:
         problem: The problem that was posed.
         culprits: The constraints that conflict.
         easing_db: Raising every ceiling and cap by this much makes the mask feasible. So does
-            lowering every floor and gain. None if no easing does.
+            lowering every floor and gain. None if no easing does, or if CVXPY constraints, which
+            stay as they are, defeat one of the two.
         restrictions: What the proof assumes.
         weights: Shape (n,), as applied: those that meet the floors and least exceed the ceilings.
             They are zero if no easing helps.
@@ -88,6 +92,8 @@ class Conflict:
                 found.append(f"{verb} {item.limit} of {item.label} by {item.easing_db:.2f} dB")
             if item.start is not None:
                 found.append(f"widen the transition: start {item.label} at {item.start:g}°")
+            if item.removable:
+                found.append(f"remove {item.label}")
         return tuple(found)
 
 
@@ -103,6 +109,8 @@ def explain(unmet: Unmet, *, remedies: bool = True) -> Conflict:
     """Read the conflict from the easing problem's duals, then look for single remedies."""
     method, easing = unmet.method, unmet.easing
     judge, problem = method.judge, method.judge.problem
+    if easing.is_infeasible:
+        return Conflict(problem, (), None, method.restrictions(easing), read_only(easing.weights))
     zones = method.refiner.sampler.zones
     total = sum(part.sum() for part in easing.pressures) + sum(p for _, p in easing.cap_pressures)
     pressed = [
@@ -171,7 +179,8 @@ def _start_of(constraint: Constraint) -> float | None:
     return start
 
 
-def _started_at(constraint: Constraint, start: float) -> Constraint:
+def started_at(constraint: Constraint, start: float) -> Constraint:
+    """Return a constraint on a ring, with the ring starting at another angle."""
     region = arguments_of(constraint).get("region")
     if region is None:
         return rebuilt(constraint, start=start)
@@ -187,7 +196,7 @@ def _least_start(problem: Problem, index: int, run: Run) -> float | None:
     def easing_db(start: float) -> float:
         constraints = list(problem.constraints)
         try:
-            constraints[index] = _started_at(constraints[index], start)
+            constraints[index] = started_at(constraints[index], start)
             method = Convex(Judge(problem.replace(constraints=constraints)), run)
         except InputError:
             return np.nan

@@ -141,6 +141,8 @@ class Convex:
         easing = self._least_easing()
         if easing.solved and (easing.bound_db or 0) > 0 and easing.cost_db > tolerance / 2:
             raise Unmet(self, self.variant, easing)
+        if failed.is_infeasible and not (easing.solved and abs(easing.cost_db) < 2 * tolerance):
+            raise Unmet(self, self.variant, failed)
         # The easing's weights are feasible, so they show the solver how large the optimum can be.
         inside = easing.weights * from_db(min(easing.cost_db, 200)) if easing.solved else None
         remedies: list[dict[str, float]] = [{}] if easing.cost_db < -tolerance else []

@@ -4,18 +4,18 @@ Every row is divided by its own limit, so that deep nulls keep their precision.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from arraysynth.analysis.cvxpy_terms import convex_terms
 from arraysynth.analysis.odd import lobe_levels, odd_beam_of
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Complexes, Floats, from_db
 from arraysynth.solvers.program import Program
 from arraysynth.solvers.reference import Extension
-from arraysynth.spec.constraints import AmplitudeRange, CvxpyConstraints, Gain
-from arraysynth.spec.objectives import CvxpyCost, WeightNorm
-from arraysynth.spec.problem import allowance_of
+from arraysynth.spec.constraints import AmplitudeRange, Gain
+from arraysynth.spec.objectives import WeightNorm
+from arraysynth.spec.problem import allowance_of, has_cvxpy_terms
 from arraysynth.synthesis.builder import Affine, Builder
 from arraysynth.synthesis.costs import SIDELOBE, Cost, Goal, easing_cost, weighted_sum_cost
 from arraysynth.synthesis.sampling import Batch, Sampler, unit_columns
@@ -197,17 +197,9 @@ class Formulation:
                 bound_range(builder, reduction, name, ratio, self.scaled.unknowns(variant.phases))
 
     def _extension(self, variant: Variant) -> Extension | None:
-        own = [item for item in self._problem.constraints if isinstance(item, CvxpyConstraints)]
-        goal = self._problem.objective
-        cost = goal.function if isinstance(goal, CvxpyCost) and variant.has_own_cost else None
-        if not own and cost is None:
+        if not has_cvxpy_terms(self._problem):
             return None
         applied = self._sampler.reduction.basis * (self.scaled.unit * self._judge.steering)[:, None]
-
-        def weights(x: Any) -> Any:
-            return applied @ x[: self._sampler.size]
-
-        return Extension(
-            lambda x: [term for item in own for term in item.function(weights(x))],
-            None if cost is None else lambda x: cost(weights(x)),
+        return lambda x: convex_terms(
+            self._problem, applied @ x[: self._sampler.size], with_cost=variant.has_own_cost
         )

@@ -42,6 +42,7 @@ class Attempt:
         is_held: Whether that is because the guard on superdirective weights binds.
         pressures: For each zone, how hard each sample pushes on the cost.
         cap_pressures: The same for each cap, by the index of its constraint.
+        is_infeasible: Whether the solver proved that the user's own constraints leave no weights.
     """
 
     solved: bool
@@ -52,6 +53,7 @@ class Attempt:
     is_held: bool = False
     pressures: tuple[Floats, ...] = ()
     cap_pressures: tuple[tuple[int, float], ...] = ()
+    is_infeasible: bool = False
 
 
 class Refiner:
@@ -87,6 +89,8 @@ class Refiner:
                 enough = bound + final_gap * abs(bound) if np.isfinite(bound) else -np.inf
                 solution = self._solve_program(model, variant, gap, guess, enough)
                 weights = self.formulation.weights(solution.x, model)
+                if solution.is_infeasible:
+                    return self._disproved(program, weights)
                 if not solution.solved:
                     return Attempt(False, weights)
                 if model.extension is None:
@@ -204,7 +208,7 @@ class Refiner:
         if model.extension is not None:
             # The duals of a user's own terms are not to hand, so the solver's word is taken.
             cost += solution.extra_cost
-            bound = cost - 1e-6 * abs(cost)
+            bound = cost - solution.gap
         else:
             # If rounding in the duals spoils the bound over the whole ball, try smaller ones.
             while (
@@ -227,6 +231,12 @@ class Refiner:
             is_held,
             *self._pressures(program, solution),
         )
+
+    def _disproved(self, program: Program, weights: Complexes) -> Attempt:
+        """Return a proof of infeasibility, which holds only within any guard on the weights."""
+        is_held = bool(np.isfinite(program.radius))
+        energy_db = float(to_db(self.formulation.scaled.unit * program.radius)) if is_held else None
+        return Attempt(False, weights, energy_db=energy_db, is_held=is_held, is_infeasible=True)
 
     def _pressures(
         self, program: Program, solution: Solution

@@ -3,13 +3,14 @@
 import numpy as np
 
 from arraysynth.analysis.check import Judge, place_of, worst_violation_db
+from arraysynth.analysis.cvxpy_check import rules_out_zero
 from arraysynth.analysis.odd import odd_beam_of
 from arraysynth.analysis.omissions import shrunken_region_notes, uncovered_lobe_note
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, to_db
 from arraysynth.core.errors import InputError, located, require, warn
-from arraysynth.spec.constraints import CvxpyConstraints, Gain, OddBeam, gain
-from arraysynth.spec.objectives import CvxpyCost, Directivity, MeanSquare
+from arraysynth.spec.constraints import Gain, OddBeam, gain
+from arraysynth.spec.objectives import Directivity, MeanSquare
 from arraysynth.spec.problem import Problem, label_of, port_sides
 from arraysynth.synthesis.design import Design, Status
 from arraysynth.synthesis.reduction import reduce
@@ -23,10 +24,10 @@ def anchored(problem: Problem) -> Problem:
     """Return the problem with a 0 dB gain added, if nothing else rules out all-zero weights."""
     goal = problem.objective
     is_anchored = (
-        any(isinstance(item, Gain | OddBeam | CvxpyConstraints) for item in problem.constraints)
+        any(isinstance(item, Gain | OddBeam) for item in problem.constraints)
         or any(limit.is_floor for item in problem.constraints for limit in item.limits)
         or (isinstance(goal, MeanSquare) and goal.targets[0][1] is not None)
-        or isinstance(goal, CvxpyCost)
+        or rules_out_zero(problem)
     )
     if is_anchored:
         return problem

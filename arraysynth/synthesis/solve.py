@@ -13,10 +13,11 @@ from arraysynth.core.arrays import Complexes, weight_vector
 from arraysynth.core.errors import located, require
 from arraysynth.core.kinds import checked_arguments
 from arraysynth.fields.transform import steering
-from arraysynth.solvers.reference import solver_name
+from arraysynth.solvers.cvxpy_call import solver_name
 from arraysynth.spec.problem import Problem, beam_of
 from arraysynth.synthesis.conflict import InfeasibleError, explain
 from arraysynth.synthesis.convex import Unmet
+from arraysynth.synthesis.cvxpy_conflict import with_own_constraints
 from arraysynth.synthesis.design import Design, Interrupted
 from arraysynth.synthesis.fit import fit_taper
 from arraysynth.synthesis.methods import optimise
@@ -89,7 +90,8 @@ def solve_in(
             design = _solve(problem, run, start)
     except Unmet as unmet:
         with blas_threads():
-            raise InfeasibleError(explain(unmet, remedies=remedies)) from None
+            conflict = with_own_constraints(explain(unmet, remedies=remedies), run)
+            raise InfeasibleError(conflict) from None
     finally:
         run.clear_progress()
     return dataclasses.replace(design, statistics={**run.counts, "seconds": run.elapsed})

@@ -1,0 +1,130 @@
+"""The conflict of a mask that holds the user's own CVXPY constraints.
+
+Those have no level to ease and do not scale with the weights, so the duals of the easing problem
+neither name them nor prove its remedies. Here constraints are left out in turn to find those that
+conflict, and every remedy is solved before it is offered.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from contextlib import suppress
+
+from arraysynth.analysis.check import Judge
+from arraysynth.core.errors import InputError, SolverError
+from arraysynth.core.kinds import rebuilt
+from arraysynth.spec.constraints import Constraint, CvxpyConstraints, Gain, Mask, OddBeam, mask
+from arraysynth.spec.objectives import WeightNorm
+from arraysynth.spec.problem import label_of
+from arraysynth.synthesis.conflict import Conflict, Culprit, started_at
+from arraysynth.synthesis.convex import Convex, Unmet
+from arraysynth.synthesis.review import anchored
+from arraysynth.synthesis.run import OutOfTime, Run
+from arraysynth.synthesis.tightening import _shifted
+
+
+def with_own_constraints(conflict: Conflict, run: Run) -> Conflict:
+    """Return the conflict with the user's constraints named, and only remedies that work."""
+    constraints = conflict.problem.constraints
+    own = [index for index, item in enumerate(constraints) if isinstance(item, CvxpyConstraints)]
+    if not own:
+        return conflict
+    trials = _Trials(conflict, run)
+    built_in = [index for index in range(len(constraints)) if index not in own]
+    # The user's constraints are left out last, so that they are named if they can be to blame.
+    blamed = trials.irreducible([*built_in, *own])
+    if blamed & set(own) and trials.is_feasible([constraints[i] for i in built_in]) is False:
+        blamed |= trials.irreducible(built_in)
+    known = {item.index for item in conflict.culprits}
+    added = [
+        Culprit(index, label_of(conflict.problem, index), _limit_of(constraints[index]), None)
+        for index in blamed - known
+    ]
+    easing_db = conflict.easing_db
+    ways = [
+        easing_db is not None
+        and trials.is_feasible([_eased(item, limits, easing_db) for item in constraints])
+        for limits in (("min_db", "level_db"), ("max_db",))
+    ]
+    # Where only lowering works, it is offered for each gain or floor that is enough alone.
+    lowering_db = easing_db if ways[0] and not ways[1] else None
+    tried = [trials.verified(item, lowering_db) for item in (*conflict.culprits, *added)]
+    culprits = [item for item in tried if item.index in blamed or item.easing_db or item.start]
+    return dataclasses.replace(
+        conflict,
+        culprits=tuple(sorted(culprits, key=lambda item: item.index)),
+        easing_db=easing_db if all(ways) else None,
+    )
+
+
+class _Trials:
+    """Solves the conflict's problem with other constraints."""
+
+    def __init__(self, conflict: Conflict, run: Run) -> None:
+        self._run = dataclasses.replace(run, solver=run.solver or "CLARABEL", progress=False)
+        self._problem = conflict.problem.replace(objective=None, hardware=None, thinning=None)
+        self._constraints = conflict.problem.constraints
+
+    def is_feasible(self, constraints: Sequence[Constraint]) -> bool | None:
+        """Return whether weights meet these constraints, or None if that was not found out."""
+        with suppress(OutOfTime, InputError, SolverError):
+            judge = Judge(self._problem.replace(constraints=constraints))
+            try:
+                return judge.is_met_by(Convex(judge, self._run).attempt().weights) or None
+            except Unmet:
+                return False
+        return None
+
+    def irreducible(self, indices: list[int]) -> set[int]:
+        """Return constraints that conflict among these, leaving out in order all that can go."""
+        kept = set(indices)
+        for index in indices:
+            rest = [self._constraints[other] for other in sorted(kept - {index})]
+            if rest and self.is_feasible(rest) is False:
+                kept.remove(index)
+        return kept
+
+    def verified(self, culprit: Culprit, lowering_db: float | None) -> Culprit:
+        """Return the culprit with those of its remedies that make the whole mask feasible."""
+        item, index = self._constraints[culprit.index], culprit.index
+
+        def is_mended_by(*changed: Constraint) -> bool:
+            before, after = self._constraints[:index], self._constraints[index + 1 :]
+            # If a removed constraint was all that ruled out zero weights, a solve adds a gain.
+            posed = anchored(self._problem.replace(constraints=[*before, *changed, *after]))
+            return bool(self.is_feasible(posed.constraints))
+
+        if isinstance(item, CvxpyConstraints):
+            return dataclasses.replace(culprit, removable=is_mended_by())
+        easing_db = culprit.easing_db or (None if culprit.limit == "max_db" else lowering_db)
+        if easing_db is not None and not is_mended_by(_eased(item, (culprit.limit,), easing_db)):
+            easing_db = None
+        start = culprit.start
+        if start is not None and not is_mended_by(started_at(item, start)):
+            start = None
+        return dataclasses.replace(culprit, easing_db=easing_db, start=start)
+
+
+def _limit_of(item: Constraint) -> str:
+    if isinstance(item, CvxpyConstraints):
+        return "function"
+    if isinstance(item, Gain | OddBeam):
+        return "level_db"
+    return "min_db" if any(limit.is_floor for limit in item.limits) else "max_db"
+
+
+def _eased(item: Constraint, limits: tuple[str, ...], easing_db: float) -> Constraint:
+    """Return the constraint with each of the named limits that it has eased."""
+    if isinstance(item, Gain | OddBeam) and "level_db" in limits:
+        return rebuilt(item, level_db=item.level_db - easing_db)
+    if isinstance(item, WeightNorm) and "max_db" in limits:
+        return rebuilt(item, max_db=(item.max_db or 0.0) + easing_db)
+    if not isinstance(item, Mask):
+        return item
+    return mask(
+        item.region,
+        min_db=_shifted(item.low, -easing_db * ("min_db" in limits)),
+        max_db=_shifted(item.high, easing_db * ("max_db" in limits)),
+        polarization=item.channel.polarization,
+        port=item.channel.port,
+        name=item.name,
+    )
