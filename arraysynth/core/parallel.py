@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import SolverError, require
 
 _Task = TypeVar("_Task")
@@ -52,7 +51,7 @@ def run_all(
             yield index, result
     elif executor is not None:
         # Threads share one BLAS pool, which the first task to finish would widen for the rest.
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             yield from _gather(executor, parcels)
     else:
         with local_processes(workers) as pool:
@@ -148,7 +147,7 @@ def _gather(executor: Executor, parcels: list[bytes]) -> Iterator[tuple[int, Any
 def _as_task() -> Iterator[None]:
     token = _IN_TASK.set(True)
     try:
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             yield
     finally:
         _IN_TASK.reset(token)

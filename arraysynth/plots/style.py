@@ -1,6 +1,9 @@
 """What all figures share: their axes, their colours and the handling of users' text."""
 
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -25,6 +28,19 @@ SQUARE = (5.6, 4.8)
 
 Projection = Literal["rectilinear", "polar", "3d"]
 _LONGEST_TEXT = 60
+_STYLE_LOCK = threading.RLock()
+
+
+@contextmanager
+def default_style() -> Iterator[None]:
+    """Draw in matplotlib's default style, one thread at a time.
+
+    The style belongs to the whole process, so threads that overlapped would restore each other's.
+    """
+    import matplotlib.style
+
+    with _STYLE_LOCK, matplotlib.style.context("default"):
+        yield
 
 
 def axes_for(

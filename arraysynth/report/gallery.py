@@ -66,11 +66,9 @@ class _Plan:
 
 def pictures_of(result: Design | Conflict) -> list[Picture]:
     """Draw every figure that applies to the result."""
-    import matplotlib.style
-
     pictures = []
     # A report should look the same whatever style its author's own figures have.
-    with matplotlib.style.context("default"):
+    with style.default_style():
         for plan in _plans(result):
             try:
                 pictures.append(_drawn(plan))

@@ -1,7 +1,6 @@
 """Fit a taper's parameters to a problem's mask: on fixed samples first, then by the true check."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from arraysynth.analysis.check import Judge, worst_violation_db
 from arraysynth.core.arrays import Complexes
 from arraysynth.core.errors import DesignWarning, InputError, located, require
+from arraysynth.core.quiet import ignored_warnings
 from arraysynth.spec.problem import Problem
 from arraysynth.synthesis.design import Design
 from arraysynth.synthesis.estimate import Estimate, Rank, rank_of
@@ -47,8 +47,7 @@ def fit_taper(problem: Problem) -> Design:
     given = problem.taper
     require(given is not None, "the problem has no taper to fit. Give it one, such as taylor(30).")
     assert given is not None
-    with blas_threads(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", DesignWarning)
+    with blas_threads(), ignored_warnings(DesignWarning):
         judge = Judge(anchored(problem))
         with located("taper"):
             best = given, scaled_to_mask(judge, _weights(judge, given))

@@ -1,22 +1,19 @@
 """One call of `solve`: its settings, its clock, its progress line and the best weights so far."""
 
-import functools
 import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 
-from threadpoolctl import ThreadpoolController
-
 from arraysynth.core.arrays import Complexes, Ints
+from arraysynth.core.blas import callers_blas_threads, one_blas_thread
 from arraysynth.core.parallel import in_task
+from arraysynth.core.text import printable
 from arraysynth.solvers.program import THREADED_FROM
 
 _QUIET_SECONDS = 1.0
-_CALLERS_THREADS = ContextVar("callers_threads", default=0)
 
 
 class OutOfTime(Exception):
@@ -78,7 +75,7 @@ class Run:
         elapsed = self.elapsed
         if self.progress and elapsed > max(_QUIET_SECONDS, self._shown + 0.2):
             self._shown = elapsed
-            sys.stderr.write(f"\r{f'{elapsed:6.1f} s  {self.stage}'[:79]:<79}")
+            sys.stderr.write(f"\r{printable(f'{elapsed:6.1f} s  {self.stage}')[:79]:<79}")
             sys.stderr.flush()
         if self.time_limit is not None and elapsed > self.time_limit:
             raise OutOfTime
@@ -98,21 +95,9 @@ class Run:
             raise
 
 
-@functools.cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
 @contextmanager
 def blas_threads(unknowns: int = 0) -> Iterator[None]:
     """Use one BLAS thread inside, or for a large Newton matrix as many as the caller had."""
-    available = _CALLERS_THREADS.get() or max(
-        (int(pool["num_threads"]) for pool in _pools().info()), default=1
-    )
-    token = _CALLERS_THREADS.set(available)
-    try:
-        is_threaded = unknowns >= THREADED_FROM and not in_task()
-        with _pools().limit(limits=available if is_threaded else 1):
-            yield
-    finally:
-        _CALLERS_THREADS.reset(token)
+    is_threaded = unknowns >= THREADED_FROM and not in_task()
+    with one_blas_thread(), callers_blas_threads() if is_threaded else nullcontext():
+        yield

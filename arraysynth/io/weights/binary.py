@@ -7,7 +7,6 @@ are parsed here because SciPy's reader trusts their sizes and type codes.
 import io
 import math
 import struct
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -18,6 +17,7 @@ import numpy as np
 from arraysynth.core import limits
 from arraysynth.core.arrays import Numbers
 from arraysynth.core.errors import InputError, require
+from arraysynth.core.quiet import ignored_warnings
 
 _MATLAB_TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "bBhHiIfdqQ", strict=True))
 _MATLAB_NUMERIC_CLASSES = range(6, 16)
@@ -52,7 +52,7 @@ def _npy(data: bytes) -> Numbers | None:
     stream = io.BytesIO(data)
     formats: Any = np.lib.format
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignored_warnings():
             is_first = formats.read_magic(stream) == (1, 0)
             read = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
             shape, by_column, dtype = read(stream)
@@ -69,7 +69,7 @@ def _npy(data: bytes) -> Numbers | None:
 
 def _npz(data: bytes) -> dict[str, Numbers]:
     try:
-        with warnings.catch_warnings(action="ignore"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with ignored_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
             require(members, "this is a workbook or a zip archive. Save its content as CSV.")
             limits.check_limit("variables", len(members), _MOST_VARIABLES, _SAVE_LESS)
