@@ -1,5 +1,7 @@
 """Antenna-array pattern synthesis: from a mask to verified optimal weights."""
 
+from arraysynth.core import startup as _startup  # noqa: F401  # isort: skip
+
 from arraysynth import analysis, elements, plots, tapers
 from arraysynth.analysis.check import Margin, Place
 from arraysynth.analysis.tolerances import MonteCarlo

@@ -14,6 +14,7 @@ from arraysynth.analysis.sphere import sphere_quadrature
 from arraysynth.analysis.zone import Zone
 from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
 from arraysynth.core.errors import located
+from arraysynth.core.text import for_console
 from arraysynth.fields.transform import phasors, steering
 from arraysynth.geometry.directions import to_angles
 from arraysynth.spec import objectives
@@ -52,14 +53,15 @@ class Place:
     steer: tuple[float, float] | None = None
 
     def __str__(self) -> str:
+        # Places go into notes and logs, and the code pages of Windows have no Greek letters.
         text = f"u {self.u:z.4f}, v {self.v:z.4f}"
         if self.theta is not None:
-            text = f"θ {self.theta:z.2f}°, φ {self.phi:z.1f}°"
+            text = f"theta {self.theta:z.2f}°, phi {self.phi:z.1f}°"
         if self.frequency_ratio is not None:
             text += f", {self.frequency_ratio:.4g} × design frequency"
         if self.steer is not None:
-            text += f", steered to θ {self.steer[0]:z.1f}°, φ {self.steer[1]:z.1f}°"
-        return text
+            text += f", steered to theta {self.steer[0]:z.1f}°, phi {self.steer[1]:z.1f}°"
+        return for_console(text)
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,9 @@ class Margin:
     kind: str
     margin_db: float
     where: Place | None
+
+    def __str__(self) -> str:
+        return for_console(repr(self))
 
 
 def place_of(problem: Problem, samples: Samples, index: int = 0) -> Place:

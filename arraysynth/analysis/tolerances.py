@@ -18,6 +18,7 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, read_only, to_db
 from arraysynth.core.errors import InputError
 from arraysynth.core.parallel import run_all
+from arraysynth.core.text import for_console
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.transform import phasors, steering
 from arraysynth.geometry.directions import from_uv, tangents
@@ -62,7 +63,7 @@ class MonteCarlo:
         vars(self).update(state, violations_db=read_only(state["violations_db"]))
 
     def __repr__(self) -> str:
-        return (
+        return for_console(
             f"<MonteCarlo of {len(self.violations_db):,} trials: yield {self.mask_yield:.3f} ± "
             f"{self.yield_error:.3f}, floor {self.floor_db:.2f} ± {self.floor_error_db:.2f} dB "
             f"(expected {self.expected_floor_db:.2f} dB)>"

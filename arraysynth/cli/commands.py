@@ -12,6 +12,7 @@ from arraysynth.analysis.metrics import METRIC_LABELS
 from arraysynth.cli import console
 from arraysynth.cli.console import Plots, ProblemFile, reported, require_folder, say
 from arraysynth.core.errors import located, require
+from arraysynth.core.startup import INTERRUPTED
 from arraysynth.io.atomic import write_together
 from arraysynth.io.design import load_design
 from arraysynth.io.examples import companions, example_file, example_files
@@ -107,7 +108,7 @@ def _solve(
         except Interrupted as stop:
             save_results(out / "interrupted", stop.design, plots=False)
             say(f"interrupted: the weights reached so far are in {out / 'interrupted'}", sys.stderr)
-            raise typer.Exit(console.INTERRUPTED) from None
+            raise typer.Exit(INTERRUPTED) from None
         _finish(design, out, plots)
 
 

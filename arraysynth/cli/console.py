@@ -10,9 +10,10 @@ from typing import Annotated, TextIO
 import typer
 
 from arraysynth.core.errors import DesignWarning, InputError, SolverError
-from arraysynth.synthesis.summary import printable
+from arraysynth.core.startup import INTERRUPTED
+from arraysynth.core.text import printable
 
-MISSED, BAD_INPUT, INFEASIBLE, SOLVER_FAILED, INTERRUPTED = 1, 2, 3, 4, 130
+MISSED, BAD_INPUT, INFEASIBLE, SOLVER_FAILED = 1, 2, 3, 4
 
 ProblemFile = Annotated[Path, typer.Argument(help="A problem file (TOML).", show_default=False)]
 Plots = Annotated[bool, typer.Option("--plots/--no-plots", help="Write figures and report.html.")]
@@ -20,9 +21,7 @@ Plots = Annotated[bool, typer.Option("--plots/--no-plots", help="Write figures a
 
 def say(text: object, stream: TextIO | None = None) -> None:
     """Print text, even where the console's code page lacks some of its characters."""
-    stream = stream or sys.stdout
-    encoding = stream.encoding or "utf-8"
-    stream.write(printable(str(text)).encode(encoding, "replace").decode(encoding) + "\n")
+    print(printable(str(text)), file=stream)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from arraysynth.core import limits
 from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.kinds import FilePath
 from arraysynth.core.parallel import local_processes
+from arraysynth.core.startup import INTERRUPTED
 from arraysynth.io.atomic import write_together
 from arraysynth.io.problem import load_problem
 from arraysynth.io.text import plain
@@ -66,7 +67,7 @@ def sweep_command(
                 result = sweep(problem, parameters, executor=executor, **options)
         except KeyboardInterrupt:
             say("interrupted: finished points are kept. Repeat the command to go on.", sys.stderr)
-            raise typer.Exit(console.INTERRUPTED) from None
+            raise typer.Exit(INTERRUPTED) from None
         files: dict[FilePath, bytes | str] = {out / "sweep.csv": csv_text(result)}
         write_together(files | ({out / "sweep.png": _picture(result)} if plots else {}))
         if not plots and (out / "sweep.png").is_file():

@@ -5,9 +5,14 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from arraysynth.core.text import for_console
+
 
 class ArraySynthError(Exception):
     """Base of every error that arraysynth raises on purpose."""
+
+    def __str__(self) -> str:
+        return for_console(super().__str__())
 
 
 class InputError(ArraySynthError, ValueError):
@@ -24,7 +29,7 @@ class DesignWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `DesignWarning`."""
-    warnings.warn(message, DesignWarning, stacklevel=3)
+    warnings.warn(for_console(message), DesignWarning, stacklevel=3)
 
 
 def require(condition: object, message: str) -> None:

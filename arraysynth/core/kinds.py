@@ -22,6 +22,7 @@ import numpy as np
 
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, located, require, suggestion
+from arraysynth.core.text import for_console
 
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value", bound="Spec")
@@ -59,7 +60,7 @@ class Spec:
     def __repr__(self) -> str:
         recipe = self._file_recipe or self._recipe
         listed = ", ".join(f"{key}={_brief(value)}" for key, value in recipe.arguments.items())
-        return f"{recipe.kind}({listed})"
+        return for_console(f"{recipe.kind}({listed})")
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and _same(

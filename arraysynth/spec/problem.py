@@ -12,6 +12,7 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Floats, read_only
 from arraysynth.core.errors import located, require
 from arraysynth.core.kinds import checked_arguments, to_table, without_defaults
+from arraysynth.core.text import for_console
 from arraysynth.elements.base import Element
 from arraysynth.fields.antenna import Antenna
 from arraysynth.geometry.array import Array
@@ -94,7 +95,8 @@ class Problem:
 
     def __repr__(self) -> str:
         given = without_defaults(Problem, _fields(self))
-        return f"Problem({', '.join(f'{key}={value!r}' for key, value in given.items())})"
+        listed = ", ".join(f"{key}={value!r}" for key, value in given.items())
+        return for_console(f"Problem({listed})")
 
     def replace(self, **changes: Any) -> "Problem":
         """Return a copy with some fields changed."""

@@ -11,11 +11,11 @@ from arraysynth.analysis.metrics import METRIC_LABELS
 from arraysynth.core.arrays import Numbers
 from arraysynth.core.errors import require, suggestion
 from arraysynth.core.kinds import FilePath
+from arraysynth.core.text import printable
 from arraysynth.io.atomic import write_atomically
 from arraysynth.io.weights import csv_name
 from arraysynth.spec.problem import Problem
 from arraysynth.synthesis.design import Design, FrozenTable
-from arraysynth.synthesis.summary import printable
 
 PointStatus = Literal[
     "optimal", "feasible", "evaluated", "missed", "infeasible", "invalid", "failed"
@@ -41,6 +41,9 @@ class SweepPoint:
     design: Design | None = None
     metrics: Mapping[str, float] = field(default_factory=dict, repr=False)
     message: str = ""
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     def __post_init__(self) -> None:
         for name in ("values", "metrics"):
@@ -93,13 +96,13 @@ class Sweep(Sequence[SweepPoint]):
         write_atomically(path, csv_text(self))
 
     def __repr__(self) -> str:
-        return f"<Sweep of {len(self):,} points over {', '.join(self[0].values)}>"
+        return printable(f"<Sweep of {len(self):,} points over {', '.join(self[0].values)}>")
 
     def __str__(self) -> str:
-        rows = list(self._shown())
+        rows = [list(map(printable, row)) for row in self._shown()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-        return printable("\n".join(lines))
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         rows = (

@@ -10,6 +10,7 @@ from arraysynth.analysis.check import Judge, Place, place_of
 from arraysynth.core.arrays import Complexes, read_only
 from arraysynth.core.errors import ArraySynthError, InputError
 from arraysynth.core.kinds import arguments_of, rebuilt
+from arraysynth.core.text import printable
 from arraysynth.spec.constraints import Constraint, Gain, OddBeam
 from arraysynth.spec.problem import Problem, label_of
 from arraysynth.spec.shapes import measure_of
@@ -47,6 +48,9 @@ class Culprit:
     start: float | None = None
     removable: bool = False
 
+    def __str__(self) -> str:
+        return printable(repr(self))
+
 
 @dataclass(frozen=True, eq=False)
 class Conflict:
@@ -76,9 +80,12 @@ class Conflict:
                 f"  {item.label}: {item.limit}" + (f" at {item.where}" if item.where else "")
             )
         lines += [f"This holds under {restriction}." for restriction in self.restrictions]
-        if not self.remedies:
-            return "\n".join([*lines, "No easing mends it. Move or remove one of them."])
-        return "\n".join([*lines, "Any one of these mends it:", *(f"  {r}" for r in self.remedies)])
+        if self.remedies:
+            lines += ["Any one of these mends it:"]
+            lines += [f"  {remedy}" for remedy in self.remedies]
+        else:
+            lines += ["No easing mends it. Move or remove one of them."]
+        return printable("\n".join(lines))
 
     @property
     def remedies(self) -> tuple[str, ...]:
@@ -94,7 +101,7 @@ class Conflict:
                 found.append(f"widen the transition: start {item.label} at {item.start:g}°")
             if item.removable:
                 found.append(f"remove {item.label}")
-        return tuple(found)
+        return tuple(map(printable, found))
 
 
 class InfeasibleError(ArraySynthError):

@@ -4,6 +4,8 @@ import html
 import re
 from typing import TYPE_CHECKING
 
+from arraysynth.core.text import printable
+
 if TYPE_CHECKING:
     from arraysynth.synthesis.design import Design
 
@@ -56,13 +58,9 @@ def baseline_verdict(design: "Design", baseline: "Design") -> str:
     return f"{taper} reaches {baseline.objective_db:z.3f} dB; optimisation gains {gain_db:z.3f} dB"
 
 
-def printable(text: str) -> str:
-    """Return a user's text without the control characters that could drive a terminal."""
-    return "".join(mark if mark.isprintable() or mark == "\n" else " " for mark in text)
-
-
 def aligned(rows: list[tuple[str, str]]) -> str:
     """Return rows as two columns of plain text."""
+    rows = [(printable(label), text) for label, text in rows]
     width = min(max((len(label) for label, _ in rows), default=0), 36)
     return printable("\n".join(f"{label:<{width}}  {text}" for label, text in rows))
 

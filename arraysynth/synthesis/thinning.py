@@ -55,7 +55,7 @@ def thin(judge: Judge, run: Run) -> Outcome:
             best, kept = polished, kept & ~weakest
     note = f"Thinned to {kept.sum()} of {judge.active.sum()} elements; fewer may be possible."
     restrictions = (*best.restrictions, "this choice of active elements")
-    name = f"reweighted ℓ1, {best.method}"
+    name = f"reweighted L1, {best.method}"
     return Outcome(best.weights, name, best.bound_db, False, restrictions, (*best.notes, note))
 
 
