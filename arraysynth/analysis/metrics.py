@@ -145,8 +145,9 @@ def _half_space(pattern: Pattern, lobes: Lobes) -> _Figures:
     if array is not None and rank_of(pattern.antenna) < 3:
         level_db = directivity_toward(pattern, lobes.peaks[0], True)
         yield "half_space_directivity_db", level_db
-        if array.lattice is not None and len(array.lattice.basis) == 2 and not array.is_line:
-            area = len(array) * array.lattice.cell_size
+        lattice = pattern.array.lattice or array.lattice
+        if lattice is not None and len(lattice.basis) == 2 and not pattern.array.is_line:
+            area = len(array) * lattice.cell_size
             yield "aperture_efficiency", 10 ** (level_db / 10) / (4 * math.pi * area)
 
 
@@ -162,7 +163,7 @@ def _aperture(pattern: Pattern, lobes: Lobes) -> _Figures:
     yield "noise_loss_db", noise_loss_db
     yield "snr_loss_db", signal_loss_db - noise_loss_db
     layout = flat_layout(pattern.array)
-    if layout is not None:
+    if layout is not None and (pattern.array.is_planar or rank_of(pattern.antenna) < 3):
         yield "edge_field", peak_field * float(sizes[edge_elements(layout)].max())
 
 

@@ -78,12 +78,12 @@ def line_runs_in_elevation(pattern: Pattern, along: Floats) -> bool:
     return bool(elevation > azimuth + 1e-9)
 
 
-def beam_tangents(pattern: Pattern, beam: Floats | None = None) -> Floats:
-    """Return the directions of the array's own azimuth and elevation at a beam, shape (2, 3).
+def beam_tangents(pattern: Pattern) -> Floats:
+    """Return the directions of the array's own azimuth and elevation at the beam, shape (2, 3).
 
-    One of a line's runs along it. The beam is by default the steering direction.
+    One of a line's runs along it.
     """
-    beam = pattern.beam if beam is None else beam
+    beam = pattern.beam
     own = OwnAxes.of(pattern).toward(beam)
     tangents: Floats = azel_tangents(own.rows @ beam) @ own.rows
     if own.rank > 1:

@@ -31,7 +31,7 @@ def rank_of(antenna: Antenna) -> int:
     Elements in one plane that face different ways, as on a ring, do not make a panel.
     """
     plane, turned = plane_of(antenna.array), antenna.array.orientations
-    if plane.rank != 2 or turned is None or antenna.is_isotropic:
+    if plane.rank != 2 or turned is None or antenna.lives_in_uv:
         return plane.rank
     normals = turned[:, :, 2]
     heights = normals @ plane.normal * np.sign(normals[0] @ plane.normal)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from arraysynth.analysis.monopulse import Monopulse
-from arraysynth.analysis.probe import azel_tangents
 from arraysynth.analysis.zone import port_signs
 from arraysynth.core.arrays import Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry.directions import direction
 from arraysynth.plots import style
 from arraysynth.plots.maps import colour_in, map_view
 from arraysynth.plots.scene import Drawable, View, level_range, scene_of
@@ -144,8 +144,8 @@ def monopulse_ratio(
 
 def _pattern(result: Drawable, port: Port = "sum") -> Pattern:
     problem = scene_of(result).judge.problem
-    weights = result.weights * port_signs(problem, port)
-    return Pattern(problem.array, weights, problem.element, steer=problem.steer)
+    weights, steer = result.weights * port_signs(problem, port), problem.steer or direction()
+    return Pattern(problem.array, weights, problem.element, steer=steer)
 
 
 def _lit_view(
@@ -163,7 +163,7 @@ def _lit_view(
 
 def _around(view: View, x: Floats, y: Floats) -> Floats:
     """Return the directions at offsets from the beam in degrees, true in distance and bearing."""
-    across, up = azel_tangents(view.beam)
+    across, up = view.tangents
     angle = np.radians(np.hypot(x, y))[..., None]
     aside = np.radians(x[..., None] * across + y[..., None] * up)
     points = np.cos(angle) * view.beam + np.sinc(angle / np.pi) * aside

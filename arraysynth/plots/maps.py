@@ -11,9 +11,11 @@ from arraysynth.core.arrays import Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.pattern import Pattern
+from arraysynth.fields.transform import steering
 from arraysynth.geometry.directions import from_angles, from_azel, from_uv, to_azel
+from arraysynth.geometry.plane import flat_layout, plane_of
 from arraysynth.plots import style
-from arraysynth.plots.scene import Drawable, Scene, View, level_range, scene_of
+from arraysynth.plots.scene import Drawable, Scene, View, axis_name, level_range, scene_of
 from arraysynth.spec.constraints import Port
 from arraysynth.spec.region import Frame, Region
 
@@ -38,12 +40,15 @@ def uv_map(
 
     The edges of the mask's regions are white and violations are red. Over a band or a scan sector
     it shows the worst violation's case. The options are those of `cut`. A line array has no map.
+    A panel that faces away from +z is drawn in its own axes.
     """
     view = scene_of(design).worst_case(map_view(design, range_db, polarization, port))
     u, v, note = grid(view.scene, (-1, 1), (-1, 1))
     ax = style.axes_for(ax, style.SQUARE)
     points = np.where((np.hypot(u, v) <= 1)[..., None], from_uv(u, v), np.nan)
-    _paint(ax, view, u, v, points, range_db)
+    axes = np.eye(3) if view.scene.is_flat else view.scene.own_axes.rows
+    is_own = bool((axes != np.eye(3)).any())
+    _paint(ax, view, u, v, points @ axes, range_db)
     sweep, lines = np.linspace(-90, 90, 91), np.arange(-75, 76, 15)[:, None]
     for curves in (from_azel(lines, sweep), from_azel(sweep, lines)):
         ax.plot(curves[..., 0].T, curves[..., 1].T, color="white", lw=0.4, alpha=0.35)
@@ -52,9 +57,11 @@ def uv_map(
         rim = 1.09 * from_azel(90, elevation)
         text = f"{elevation}°".replace("-", "−")
         ax.text(rim[0], rim[1], text, ha="center", va="center", size="x-small", color=style.MASK)
-    _draw_mask(ax, view, _in_front)
+    _draw_mask(ax, view, lambda points: _in_front(points @ axes.T), shows_horizon=is_own)
     ax.set(xlim=(-1.06, 1.06), ylim=(-1.06, 1.06))
-    style.label(ax, f"Visible region{note}{view.caption}", _U, _V, grid=False)
+    names = _sine_names(axes) if is_own else (_U, _V)
+    title = "In front of the array" if is_own else "Visible region"
+    style.label(ax, f"{title}{note}{view.caption}", *names, grid=False)
     ax.locator_params(nbins=5)
     return ax
 
@@ -76,7 +83,7 @@ def sphere_map(
     azimuth, elevation = np.degrees(azimuth), np.degrees(elevation)
     ax = style.axes_for(ax)
     _paint(ax, view, azimuth, elevation, from_azel(azimuth, elevation), range_db)
-    _draw_mask(ax, view, _on_sphere)
+    _draw_mask(ax, view, _on_sphere, shows_horizon=True)
     ax.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), xlim=(-180, 180), ylim=(-90, 90))
     title = f"Whole sphere{note}{view.caption}"
     style.label(ax, title, "Azimuth (°)", "Elevation (°)", grid=False)
@@ -91,25 +98,31 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
     """
     style.check_number("range_db", range_db, 0, 400)
     judge = scene_of(design).judge
-    array, beam = judge.problem.array, judge.cases.beam
+    array = flat_layout(judge.problem.array) or judge.problem.array
     lattice = array.lattice
     require(
         lattice is not None and len(array) > 1,
         "the array is not on a lattice, so its pattern has no periods. Use uv_map or cut.",
     )
     assert lattice is not None
-    view = scene_of(Pattern(array, design.weights)).view()
+    is_own = array is not judge.problem.array
+    axes = plane_of(judge.problem.array).axes if is_own else np.eye(3)
+    beam = axes @ judge.cases.beam
+    weights = scene_of(design).weights * steering(array, beam) if is_own else design.weights
+    view = scene_of(Pattern(array, weights)).view()
+    names = _sine_names(axes) if is_own else (_U, _V)
     corners = lattice.period_corners + beam[:2]
     reach = max(1.25 * float(np.linalg.norm(lattice.nearest_repeats, axis=1).min()), 1.25)
     reach = max(reach, 1.1 * float(np.abs(corners).max()))
     if array.is_line:
-        return _line_periods(style.axes_for(ax), view, reach, corners[:, 0], range_db)
+        name = names[0] if is_own or beam[1] else "u = sin θ"
+        return _line_periods(style.axes_for(ax), view, reach, corners[:, 0], range_db, name)
     u, v, note = grid(view.scene, (-reach, reach), (-reach, reach), per_lobe=3)
     ax = style.axes_for(ax, style.SQUARE)
     _paint(ax, view, u, v, from_uv(u, v), range_db, "Array factor (dB)")
     ax.plot(*from_angles(90, np.arange(361.0))[:, :2].T, color="white", lw=1.2)
     ax.plot(*np.vstack([corners, corners[:1]]).T, "--", color="white", lw=1)
-    style.label(ax, f"Horizon (solid) and one period (dashed){note}", _U, _V, grid=False)
+    style.label(ax, f"Horizon (solid) and one period (dashed){note}", *names, grid=False)
     return ax
 
 
@@ -179,6 +192,11 @@ def _paint(
         ax.imshow(stain, label="Violation", **_cells(x, y))
 
 
+def _sine_names(axes: Floats) -> tuple[str, str]:
+    across, up = (f"Direction cosine along {axis_name(axis)}" for axis in axes[:2])
+    return across, up
+
+
 def _in_front(points: Floats) -> tuple[Floats, Floats]:
     u, v, w = points.T
     return np.where((w > -1e-9) & (np.hypot(u, v) < 1 + 1e-6), u, np.nan), v
@@ -191,7 +209,7 @@ def _on_sphere(points: Floats) -> tuple[Floats, Floats]:
     return np.where(is_seam | is_beyond, np.nan, azimuth), elevation
 
 
-def _draw_mask(ax: "Axes", view: View, chart: _Chart) -> None:
+def _draw_mask(ax: "Axes", view: View, chart: _Chart, *, shows_horizon: bool) -> None:
     frame = Frame(view.beam, view.scene.judge.problem.array.lattice)
     for region in {zone.limit.region: None for zone in view.zones}:
         edges = Domain(region, None, False).edges(frame)
@@ -200,7 +218,7 @@ def _draw_mask(ax: "Axes", view: View, chart: _Chart) -> None:
             if arc.length < 0.02:
                 ax.plot(*chart(points[:1]), "o", mfc="none", mec="white", ms=6)
             elif np.abs(points[:, 2]).max() > 1e-9 or (
-                chart is _on_sphere and not _spans_horizon(region, points[120], frame)
+                shows_horizon and not _spans_horizon(region, points[120], frame)
             ):
                 ax.plot(*chart(points), color="white", lw=0.8, alpha=0.9)
     for spot in view.spots:
@@ -215,7 +233,7 @@ def _spans_horizon(region: Region, point: Floats, frame: Frame) -> bool:
 
 
 def _line_periods(
-    ax: "Axes", view: View, reach: float, edges: Floats, range_db: float | None
+    ax: "Axes", view: View, reach: float, edges: Floats, range_db: float | None, name: str
 ) -> "Axes":
     u = np.linspace(-reach, reach, int(np.clip(24 * reach / view.scene.lobe, 1200, 40_000)) | 1)
     levels_db = to_db(view.magnitude(from_uv(u)))
@@ -225,6 +243,6 @@ def _line_periods(
     for edge in edges:
         ax.axvline(edge, color=style.MASK, ls="--", lw=1, label="One period")
     ax.set(xlim=(-reach, reach), ylim=(bottom, top + 0.06 * (top - bottom)))
-    style.label(ax, "Several periods", "u = sin θ", "Array factor (dB)")
+    style.label(ax, "Several periods", name, "Array factor (dB)")
     style.legend(ax)
     return ax

@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from arraysynth.analysis.probe import great_circle
+from arraysynth.analysis.probe import azel_tangents, great_circle
 from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.fields.antenna import Polarization
@@ -31,6 +31,12 @@ class Path:
     title: str
     axis_label: str
     in_sines: bool = False
+
+    @property
+    def pole(self) -> Floats:
+        """The unit normal of the plane of the cut."""
+        pole: Floats = np.cross(BORESIGHT if self.in_sines else self.origin, self.tangent)
+        return pole
 
     def points(self, x: Floats) -> Floats:
         """Return the directions, shape (m, 3), at positions along the path."""
@@ -65,7 +71,8 @@ def chosen_cut(
     require(phi is None or constraint is None, "phi and constraint each fix the cut. Give one.")
     require(
         phi is None or not scene.is_line or phi % 180 == 0,
-        f"phi = {phi} leaves the v = 0 cut, which is a line array's pattern. Leave phi out.",
+        f"phi = {phi} leaves the v = 0 cut, which is a line array's pattern. Leave phi out, for "
+        "the cut through the line and its beam.",
     )
     spot = None if constraint is None else _spot_of(scene, constraint)
     if phi is None and spot is None:
@@ -77,7 +84,20 @@ def chosen_cut(
     view = scene.view(spot, polarization, port)
     if spot is not None:
         return view, _through(view, spot.point)
+    if phi is None and scene.own_axes.rank == 1:
+        return view, _along_line(view, view.beam)
     return view, heading(view, usual_phi(view) if phi is None else phi)
+
+
+def _along_line(view: View, point: Floats) -> Path:
+    """Return the cut in the plane that holds a line array and a direction."""
+    along, across, broadside = view.scene.own_axes.toward(point).rows
+    if abs(along[2]) < 1e-12 and abs(across[2]) < 1e-12:
+        phi = float(to_angles(along)[1]) % 180
+        ends = (-90.0, 90.0) if view.scene.is_flat else (-180.0, 180.0)
+        return Path(BORESIGHT, from_angles(90, phi), ends, f"Cut at φ = {phi:z.1f}°", "θ (°)")
+    title = "Cut along the line, through θ {:z.1f}°, φ {:z.1f}°".format(*to_angles(broadside))
+    return Path(broadside, along, (-90.0, 90.0), title, "Angle from broadside (°)")
 
 
 def heading(view: View, phi: float) -> Path:
@@ -100,11 +120,17 @@ def heading(view: View, phi: float) -> Path:
 
 
 def usual_phi(view: View) -> float:
-    """Return the beam's own plane, unless it misses the lobes, as a difference beam's can."""
+    """Return the beam's plane or a tilted panel's own, unless it misses a difference beam."""
     if view.scene.is_line:
         return 0.0
     own = float(to_angles(view.beam)[1]) % 180 if view.beam[2] < 1 else 0.0
-    choices = [own, 0.0, 90.0, 45.0, *np.arange(15.0, 180, 15).tolist()]
+    axes = view.scene.own_axes
+    first = [own]
+    if axes.rank == 2 and abs(axes.rows[2, 2]) < 1:
+        # A tilted panel's principal planes are those of its own axes.
+        ways = azel_tangents(axes.rows @ view.beam) @ axes.rows
+        first = [round(_heading_to(view, way), 9) for way in ways]
+    choices = [*first, 0.0, 90.0, 45.0, *np.arange(15.0, 180, 15).tolist()]
     count = int(min(2 * np.pi / view.scene.lobe + 90, view.scene.budget / 40))
     paths = [heading(view, phi) for phi in choices]
     points = np.array([path.points(np.linspace(*path.ends, 2 * count + 1)) for path in paths])
@@ -139,11 +165,17 @@ def _through(view: View, point: Floats) -> Path:
     offset = point - view.beam
     if np.hypot(*point[:2]) > 1 + 1e-9:
         return _across_period(view, math.degrees(math.atan2(offset[1], offset[0])) % 180)
+    is_on_beam = np.linalg.norm(np.cross(point, view.beam)) < _ON_PATH / 2
+    if view.scene.is_line or (is_on_beam and view.scene.own_axes.rank == 1):
+        return _along_line(view, point)
+    return heading(view, usual_phi(view) if is_on_beam else _heading_to(view, point))
+
+
+def _heading_to(view: View, point: Floats) -> float:
+    """Return the φ, from 0 to 180°, whose `heading` runs through a direction."""
     down, around = tangents(view.beam)
-    if math.hypot(point @ down, point @ around) < _ON_PATH / 2:
-        return heading(view, usual_phi(view))
     turn = math.degrees(math.atan2(point @ around, point @ down))
-    return heading(view, (float(to_angles(view.beam)[1]) + turn) % 180)
+    return (float(to_angles(view.beam)[1]) + turn) % 180
 
 
 def _across_period(view: View, phi: float) -> Path:

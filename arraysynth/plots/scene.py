@@ -11,14 +11,16 @@ import numpy as np
 
 from arraysynth.analysis.cases import Samples
 from arraysynth.analysis.check import Judge, Place
+from arraysynth.analysis.own_axes import OwnAxes, beam_tangents
 from arraysynth.analysis.probe import CHUNK, sums_directly
 from arraysynth.analysis.zone import Zone, port_signs
 from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import require, suggestion
 from arraysynth.fields.antenna import Polarization
+from arraysynth.fields.facing import front_of
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.directions import (
-    direction,
+    direction_of,
     from_angles,
     from_azel,
     from_uv,
@@ -84,6 +86,13 @@ class Scene:
             zone.contains(samples).any() for zone in zones
         )
 
+    @cached_property
+    def own_axes(self) -> OwnAxes:
+        """The array's own axes, facing its beam."""
+        antenna, beam = self.judge.antenna, self.judge.cases.beam
+        own = OwnAxes.of(Pattern(antenna.array, self.weights, antenna.element))
+        return own.toward(front_of(antenna, beam)).toward(beam)
+
     @property
     def lobe(self) -> float:
         """The width of the narrowest ordinary lobe, in sine space or radians."""
@@ -91,7 +100,7 @@ class Scene:
 
     @property
     def is_line(self) -> bool:
-        """Whether the pattern is the v = 0 cut."""
+        """Whether the array lies along x, so that its pattern is one cut."""
         return self.judge.problem.array.is_line
 
     @property
@@ -180,6 +189,14 @@ class View:
             and abs(view.ratio - self.ratio) < 1e-9
             and np.allclose(view.beam, self.beam, rtol=0, atol=1e-9)
         ]
+
+    @cached_property
+    def tangents(self) -> Floats:
+        """The directions of the array's own azimuth and elevation at the beam, shape (2, 3)."""
+        antenna, steer = self.scene.judge.antenna, direction_of(self.beam)
+        return beam_tangents(
+            Pattern(antenna.array, self.scene.weights, antenna.element, steer=steer)
+        )
 
     @property
     def caption(self) -> str:
@@ -292,11 +309,7 @@ def _prepared(result: Drawable) -> Scene:
 
 
 def _problem_of(pattern: Pattern) -> Problem:
-    array, beam = pattern.antenna.array, pattern.beam
-    # A line's beam is a cone about it, which meets the v = 0 cut at the same u.
-    beam = from_uv(beam[0]) if array.is_line and beam[1] else beam
-    steer = direction(*map(float, to_angles(beam)))
-    return Problem(array, element=pattern.antenna.element, steer=steer)
+    return Problem(pattern.array, element=pattern.element, steer=direction_of(pattern.beam))
 
 
 def _channel_of(problem: Problem, index: int) -> Channel:
@@ -313,3 +326,11 @@ def level_range(levels_db: Floats, range_db: float | None, lowest_db: float) -> 
     # Exact nulls are rounding noise, and would stretch the scale to no purpose.
     typical = float(np.quantile(shown[shown > top - 180], 0.3)) if len(shown) else top
     return 10 * math.floor(min(top - 29.9, typical - 7, lowest_db - 8) / 10), math.ceil(top - 0.02)
+
+
+def axis_name(axis: Floats) -> str:
+    """Return what a label calls a unit vector: "y", "−z" or "(0.71, 0, 0.71)"."""
+    nearest = int(np.abs(axis).argmax())
+    if abs(axis[nearest]) > 1 - 1e-9:
+        return "−" * bool(axis[nearest] < 0) + "xyz"[nearest]
+    return "({:zg}, {:zg}, {:zg})".format(*axis.round(2)).replace("-", "−")

@@ -7,8 +7,9 @@ from scipy.spatial import KDTree
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import require
+from arraysynth.geometry.plane import Plane, plane_of
 from arraysynth.plots import style
-from arraysynth.plots.scene import Drawable, Scene, scene_of
+from arraysynth.plots.scene import Drawable, Scene, axis_name, scene_of
 from arraysynth.synthesis.design import Design
 from arraysynth.tapers.shaped import Chirp
 
@@ -23,8 +24,8 @@ _PHASE_TICKS = range(-180, 181, 90)
 def amplitudes(design: Drawable, *, ax: "Axes | None" = None) -> "Axes":
     """Draw |w| over the layout, with a cross on each dead or failed element.
 
-    A cylinder is unrolled, and another solid array is seen from its clearest side. A line array
-    gets a curve over x. The arguments are those of `cut`.
+    A panel is seen face on, a cylinder is unrolled, and another solid array is seen from its
+    clearest side. A line array gets a curve along it. The arguments are those of `cut`.
     """
     scene = scene_of(design)
     sizes = np.abs(scene.weights)
@@ -84,9 +85,13 @@ def instantaneous_frequency(design: Drawable, *, ax: "Axes | None" = None) -> "A
     """
     scene = scene_of(design)
     problem = scene.judge.problem
-    require(problem.array.is_planar, "the array is not planar, so it has no such map. Use phases.")
+    plane = plane_of(problem.array)
+    require(plane.rank < 3, "the array is not planar, so it has no such map. Use phases.")
     is_on = np.abs(scene.weights) > _OFF * np.abs(scene.weights).max()
-    offsets = _from_middle(scene)[is_on, :2]
+    axes = np.eye(3) if problem.array.is_planar else plane.axes
+    if plane.rank == 1 and abs(plane.axes[0, 1]) == 1:
+        axes = np.eye(3)
+    offsets = _from_middle(scene)[is_on] @ axes[:2].T
     is_taper = isinstance(design, Design) and problem.objective is None and not problem.hardware
     if is_taper and isinstance(problem.taper, Chirp) and design.method == repr(problem.taper):  # type: ignore[union-attr]
         aims = problem.taper.instantaneous_frequency(problem.array)[is_on]
@@ -95,13 +100,15 @@ def instantaneous_frequency(design: Drawable, *, ax: "Axes | None" = None) -> "A
             not is_real(scene.weights),
             "the weights are real before steering, so their phase has no slope. Use phases.",
         )
-        aims = _fitted_aims(offsets, scene.weights[is_on])
+        aims = _fitted_aims(offsets, scene.weights[is_on], plane.rank == 1)
     radii = np.hypot(*offsets.T)
     outward = (aims * offsets).sum(axis=1) / np.maximum(radii, 1e-12)
     ax = style.axes_for(ax)
-    if scene.is_line:
-        ax.plot(offsets[:, 0], aims[:, 0], color=style.PATTERN, **_dots(len(radii)))
-        style.label(ax, "Instantaneous frequency", "x (wavelengths)", "Aim, u (sine space)")
+    if plane.rank == 1:
+        along = axes[:2] @ plane.axes[0]
+        ax.plot(offsets @ along, aims @ along, color=style.PATTERN, **_dots(len(radii)))
+        name = "Aim, u (sine space)" if scene.is_line else "Aim along the line (sine space)"
+        style.label(ax, "Instantaneous frequency", _length_name(plane.axes[0]), name)
     else:
         ax.plot(radii, outward, color=style.PATTERN, **_dots(len(radii)))
         name = "Outward aim (sine space)"
@@ -129,22 +136,27 @@ def _from_middle(scene: Scene) -> Floats:
     return offsets
 
 
+def _length_name(axis: Floats) -> str:
+    name = axis_name(axis)
+    return f"{'Along ' * (len(name) > 1)}{name} (wavelengths)"
+
+
 def _dots(count: int) -> dict[str, Any]:
     size = float(np.clip(40 / count**0.3, 2, 6))
     return {"marker": "o", "ls": "none", "ms": size, "mew": 0, "rasterized": count > 2000}
 
 
-def _fitted_aims(points: Floats, weights: Complexes) -> Floats:
+def _fitted_aims(points: Floats, weights: Complexes, is_line: bool) -> Floats:
     """Return −∇(phase) / 2π, shape (n, 2), by least squares over each element's nearest ring."""
     count = min(len(points), 9)
     distances, near = (np.asarray(each)[:, 1:] for each in KDTree(points).query(points, k=count))
     # Farther neighbours would wrap in phase sooner.
     is_close = distances <= 1.3 * distances[:, min(2, count - 2), None]
-    if np.ptp(points[:, 1]) < 1e-9:
+    if is_line:
         is_close = distances <= 1.3 * distances[:, :1]
     steps = (points[near] - points[:, None]) * is_close[..., None]
     lags = -np.angle(weights[near] * weights[:, None].conj()) / (2 * np.pi)
-    aims: Floats = (np.linalg.pinv(steps, rcond=1e-6) @ lags[..., None])[..., 0]
+    aims: Floats = (np.linalg.pinv(steps, rcond=0.3 if is_line else 1e-6) @ lags[..., None])[..., 0]
     return aims
 
 
@@ -163,16 +175,17 @@ def _over_layout(
 
     positions, active = scene.judge.problem.array.positions, scene.judge.active
     shown = active & np.isfinite(values)
-    if scene.is_line:
+    plane = plane_of(scene.judge.problem.array)
+    if plane.rank == 1:
         ax = style.axes_for(ax)
-        flat = np.column_stack([positions[:, 0], np.zeros(len(positions))])
+        flat = np.column_stack([positions @ plane.axes[0], np.zeros(len(positions))])
         ax.vlines(flat[shown, 0], 0, values[shown], color=style.PATTERN, lw=0.6, alpha=0.5)
         ax.plot(flat[shown, 0], values[shown], color=style.PATTERN, **_dots(len(values)))
         margin = 0.05 * (ends[1] - ends[0])
         ax.set(ylim=(ends[0] - margin, ends[1] + margin), **({"yticks": ticks} if ticks else {}))
-        style.label(ax, title, "x (wavelengths)", name)
+        style.label(ax, title, _length_name(plane.axes[0]), name)
     else:
-        flat, names, pitch = _flattened(positions)
+        flat, names, pitch = _flattened(plane)
         ax = style.axes_for(ax, style.SQUARE)
         size = max(pitch, np.ptp(flat, axis=0).max() / 250)
         # Discs that touch would leave a moiré of gaps once they are a few pixels wide.
@@ -196,10 +209,16 @@ def _over_layout(
     return ax
 
 
-def _flattened(positions: Floats) -> tuple[Floats, tuple[str, str], float]:
+def _flattened(plane: Plane) -> tuple[Floats, tuple[str, str], float]:
     """Return the first flat picture that keeps elements apart, its axes' names and their pitch."""
+    positions = plane.positions
     x, y, z = positions.T
     pictures = {("x", "y"): (x, y), ("x", "z"): (x, z), ("y", "z"): (y, z)}
+    if plane.rank == 2 and np.abs(plane.normal).max() < 1:
+        across, up = (f"Along {axis_name(axis)}" for axis in plane.axes[:2])
+        pictures = {(across, up): tuple(plane.axes[:2] @ positions.T)}
+    elif plane.rank == 2:
+        pictures = dict([list(pictures.items())[2 - int(plane.normal.argmax())]]) | pictures
     for name, (first, second, along) in {"y": (z, x, y), "z": (x, y, z)}.items():
         radius = np.hypot(first, second)
         if np.ptp(radius) < 1e-6:

@@ -112,7 +112,8 @@ def _plans(result: Design | Conflict) -> Iterator[_Plan]:
     if abs(scene.weights.sum()) < (1 - 1e-6) * sizes.sum() or problem.hardware:
         draw = partial(plots.phases, result, steered=problem.hardware is not None)
         yield _Plan("phase", "The phase of each weight.", draw)
-    if not scene.is_line and scene.is_flat and np.ptp(sizes) > 1e-6 * sizes.max():
+    rank = scene.own_axes.rank
+    if (rank == 2 or (rank == 3 and scene.is_flat)) and np.ptp(sizes) > 1e-6 * sizes.max():
         caption = "Each weight against its distance from the middle of the array."
         yield _Plan("radial-weights", caption, partial(plots.radial_weights, result))
     if problem.weights == "phase_only" or (
@@ -132,7 +133,7 @@ def _cuts(result: Design | Conflict, scene: Scene) -> Iterator[_Plan]:
     yield _Plan("cut", caption, partial(plots.cut, result))
     if not scene.is_line and isinstance(result, Design):
         phi = usual_phi(scene.view())
-        if abs(heading(scene.view(), phi).tangent @ shown[0][1].tangent) > 0.98:
+        if abs(heading(scene.view(), phi).pole @ shown[0][1].pole) > 0.98:
             phi = (phi + 90) % 180
         view, path = chosen_cut(scene, phi, None, None, None)
         field = np.nan_to_num(view.magnitude(path.points(np.linspace(*path.ends, 181))))

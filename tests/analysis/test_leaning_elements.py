@@ -76,7 +76,7 @@ def test_one_leaning_element(lean, power, slack_db):
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("array", ARRAYS.values(), ids=ARRAYS)
-def test_directivity_is_that_of_the_highest_point_on_the_sphere(array, name):
+def test_directivity_is_that_of_the_top_of_the_main_lobe(array, name):
     element, fields = make(name, len(array))
     weights = np.exp(
         -2j * np.pi * array.positions @ vectors(*(150, 40) if name == "backward" else (15, 50))
@@ -85,9 +85,10 @@ def test_directivity_is_that_of_the_highest_point_on_the_sphere(array, name):
     def power(points):
         return (np.abs(responses(array, fields, points) @ weights) ** 2).sum(axis=1)
 
-    # A dipole's back lobe can be the higher, but the main lobe is the one that was steered.
-    is_searched = (GRID[:, 2] > 0) | (name != "dipole") | (array is ARRAYS["mast"])
-    start = toward(GRID[(power(GRID) * is_searched).argmax()])
+    start = toward(GRID[power(GRID).argmax()])
+    if name == "dipole":
+        # Another lobe can be a little higher, but the main lobe is the one that was steered.
+        start = syn.direction(15, 50)
     peak = -minimize(
         lambda x: -power(vectors(*x)[None])[0], [start.theta, start.phi], tol=1e-10
     ).fun

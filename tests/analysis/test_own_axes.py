@@ -1,4 +1,4 @@
-"""Metrics of arrays that face any way, against the same array lying flat and against direct sums."""
+"""Metrics of arrays that face any way, against their flat copies and direct sums."""
 
 import numpy as np
 import pytest
