@@ -245,7 +245,12 @@ def _peaks(basins: Basins, groups: list[Bools]) -> tuple[Floats, Floats]:
     """Return the highest point of each lobe, highest first."""
     tops = []
     for group in groups:
-        places, heights = basins.chart.polish(basins.summits[_contenders(basins, group)], 1e-13)
+        cells = basins.summits[_contenders(basins, group)]
+        places, heights = basins.chart.polish(cells, 1e-13)
+        if np.isnan(heights).all():
+            # The lobe lies on the very edge of an element's table, and polishing stepped off it.
+            places = basins.chart.directions(basins.chart.centres(cells))
+            heights = basins.height.flat[cells].astype(float) * basins.top
         tops.append(np.r_[places[np.nanargmax(heights)], np.nanmax(heights)])
     table = np.array(tops)
     # Lobes that are equal by symmetry are ordered by place, not by rounding.

@@ -189,3 +189,11 @@ def test_unsteered_weights_point_to_a_tilted_panels_broadside():
     assert without(found, *ANGLES) == pytest.approx(without(flat, *ANGLES), abs=1e-4)
     upward = np.exp(-2j * np.pi * wall.positions[:, 2])
     assert syn.Pattern(wall, upward).beam == pytest.approx([0, 0, 1])
+
+
+@pytest.mark.parametrize("theta", [0, 130])
+def test_a_table_of_the_front_alone_is_measured_in_front(theta):
+    """Behind the panel it is known only on the horizon, which is no place to look for a beam."""
+    front = elements.tabulated(np.arange(0, 91, 10), np.arange(0, 360, 30), np.ones((10, 12)))
+    pattern = syn.Pattern(SQUARE, np.ones(64), front, steer=syn.direction(theta))
+    assert analysis.find_lobes(pattern).peaks[0] == pytest.approx([0, 0, 1], abs=1e-6)
