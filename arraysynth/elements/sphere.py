@@ -62,6 +62,16 @@ class Sphere:
         around = "every φ" if self.closed else f"φ {self.phi[0]:g}° to {self.phi[-1]:g}°"
         return f"θ {self.theta[0]:g}° to {self.theta[-1]:g}° and {around}"
 
+    @property
+    def _circles(self) -> bool:
+        """Whether θ goes all the way round but for its last step, as 0° to 355° does."""
+        gap = self.theta[0] + 360 - self.theta[-1]
+        return bool(SAME_ANGLE < gap <= min(1.01 * np.diff(self.theta).max(initial=0), 90))
+
+    @property
+    def _covered_theta(self) -> Floats:
+        return np.append(self.theta, self.theta[0] + 360) if self._circles else self.theta
+
     def _locate(self, directions: Floats) -> tuple[Floats, Bools]:
         """Return each direction as the grid's own (θ, φ), and whether it is on the grid."""
         theta, phi = to_angles(directions)
@@ -71,7 +81,7 @@ class Sphere:
             return np.column_stack([polar, around]), np.abs(polar - theta) <= SAME_ANGLE
         angles, misses = [], []
         for named_theta, named_phi in (theta, phi), (-theta, phi + 180):
-            polar, polar_miss = _nearest(named_theta, self.theta)
+            polar, polar_miss = _nearest(named_theta, self._covered_theta)
             around, around_miss = _nearest(named_phi, self.phi, _ONE_PLANE)
             angles.append(np.column_stack([polar, around]))
             misses.append(np.hypot(polar_miss, around_miss * sindg(theta)))
@@ -88,6 +98,9 @@ class Sphere:
             phi, values = phi[columns] + 360 * turns, values[:, columns]
             opposite = self.phi[0] + (phi + 180 - self.phi[0]) % 360
             theta, values = _over_poles(theta, values, _fit(phi, values, 1)(opposite))
+        elif self._circles:
+            turns, rows = np.divmod(np.arange(-_PADDING, len(theta) + _PADDING + 1), len(theta))
+            theta, values = theta[rows] + 360 * turns, values[rows]
         across = _fit(phi, values, 1)
         down = _fit(theta, across.c, 1)
         return NdBSpline((down.t, across.t), down.c, (down.k, across.k))
@@ -179,7 +192,23 @@ def _folded(theta: Floats, phi: Floats, samples: Complexes) -> Sphere | None:
         return None
     folded = np.moveaxis(total / count[..., None, None], 2, 0).astype(complex)
     _unite_poles(polar, folded)
+    places = np.searchsorted(around, np.where(behind[:, None], sides[1], sides[0]))
+    means = folded[:, rows[~at_pole, None], places[~at_pole]]
+    _check_repeats(theta[~at_pole], phi, samples[:, ~at_pole], means)
     return Sphere(polar, around, folded, closed=True)
+
+
+def _check_repeats(theta: Floats, phi: Floats, samples: Complexes, means: Complexes) -> None:
+    """Warn if samples that name one direction, and were averaged, differ by more than noise."""
+    errors = np.abs(samples - means).max(axis=(0, 3), initial=0)
+    spread = 2 * errors.max(initial=0) / np.abs(samples).max(initial=1e-300)
+    if spread > _POLE_SPREAD:
+        row, column = np.unravel_index(errors.argmax(), errors.shape)
+        warn(
+            f"the pattern gives the direction θ = {theta[row]:g}°, φ = {phi[column]:g}° more than "
+            f"once, with values that differ by {spread:.0%} of its peak. They were averaged. Give "
+            "θ from 0° to 180° and each φ once."
+        )
 
 
 def _unite_poles(theta: Floats, samples: Complexes) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 import tomli_w
 
 from arraysynth.core import limits
-from arraysynth.core.errors import InputError, located, require
+from arraysynth.core.errors import InputError, located, require, warn
 from arraysynth.core.kinds import FilePath, call_with_table
 from arraysynth.io.atomic import write_atomically
-from arraysynth.io.text import plain, read_text
+from arraysynth.io.code_pages import encoding_doubt
+from arraysynth.io.text import decode, plain, read_bytes
 from arraysynth.spec.problem import Problem, problem_table
 
 _TEXT_OR_COMMENT = re.compile(
@@ -29,10 +30,14 @@ _BOOLEAN = re.compile(r"(=[ \t]*)(true|false)\b", re.IGNORECASE)
 def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
     """Read a problem file. Paths in it are relative to it, and nothing in it is evaluated.
 
-    `encoding` is needed only for a code page other than Windows-1252.
+    `encoding` names the code page of a file that is not Unicode or Windows-1252.
     """
-    text = read_text(path, encoding=encoding, limit=limits.PROBLEM_FILE_BYTES, as_typed=True)
+    data = read_bytes(path, limits.PROBLEM_FILE_BYTES)
     with located(path):
+        text = decode(data, encoding=encoding, as_typed=True)
+        quoted = (piece.strip("\"'") for piece in _TEXT_OR_COMMENT.findall(text) if piece[0] != "#")
+        if encoding is None and (doubt := encoding_doubt(data, quoted)):
+            warn(f"{path}: {doubt}")
         return problem_from_table(_parse(text), Path(path).parent)
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.kinds import FilePath
+from arraysynth.io.code_pages import guess_encoding
+from arraysynth.io.unsupported import refuse_binary
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -25,12 +27,6 @@ _LOOKALIKES = (
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
 )
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
-_CONTAINERS = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Office document",
-    b"\x1f\x8b": "a gzip archive",
-    b"%PDF-": "a PDF document",
-}
 
 
 def read_bytes(path: FilePath, limit: int = limits.FILE_BYTES) -> bytes:
@@ -73,21 +69,20 @@ def read_text(
 def decode(data: bytes, *, encoding: str | None = None, as_typed: bool = False) -> str:
     """Return the text with "\\n" line ends, and through `plain` unless `as_typed`.
 
-    A byte-order mark decides the encoding. Without one it is `encoding` if given, or else UTF-16
-    if every other byte is zero, UTF-8 if the bytes are valid in it, and Windows-1252 otherwise.
+    A byte-order mark decides the encoding. Without one it is `encoding`, or else a guess.
     """
-    for start, container in _CONTAINERS.items():
-        require(not data.startswith(start), f"this is {container}. Save its content as text.")
+    refuse_binary(data)
     for mark, marked in _MARKS:
         if data.startswith(mark):
             data, encoding = data[len(mark) :], marked
             break
-    encoding = encoding or _likely_encoding(data)
+    encoding = encoding or guess_encoding(data).encoding
     try:
         text = data.decode(encoding)
     except UnicodeError:
         raise InputError(
-            f"this is not valid {encoding} text, or it is cut short. Save it again as UTF-8."
+            f"this is not valid {encoding} text, or it is cut short. Save it again as UTF-8, or "
+            "set encoding to its code page, such as 'gbk' or 'shift_jis'."
         ) from None
     except (LookupError, ValueError):
         raise InputError(
@@ -108,15 +103,3 @@ def plain(text: str) -> str:
             text = text.replace(typeset, typed)
         text = _FULL_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text)
     return text
-
-
-def _likely_encoding(data: bytes) -> str:
-    head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"

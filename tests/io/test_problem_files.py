@@ -108,6 +108,7 @@ def test_any_change_to_a_bundled_problem_gives_a_problem_or_our_error(tmp_path, 
 
 
 @given(st.binary(max_size=200), st.integers(0, 200))
+@pytest.mark.filterwarnings("ignore:.*Set encoding")
 def test_any_bytes_give_a_result_or_our_error(tmp_path, junk, place):
     with suppress(syn.InputError):
         assert isinstance(loaded(tmp_path, TEXT.encode()[:place] + junk), syn.Problem)

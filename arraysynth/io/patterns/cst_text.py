@@ -1,22 +1,23 @@
 """CST's ASCII far-field export: two angles, a total, two components with phases, an axial ratio."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
-from arraysynth.elements.sphere import cartesian
 from arraysynth.io.patterns.samples import (
     Samples,
     from_circular,
     from_ludwig,
     gridded,
+    hands_on_ludwig,
     lines_of,
     rows_of,
 )
 from arraysynth.io.tables.cells import shown
-from arraysynth.io.tables.quantities import polar
+from arraysynth.io.tables.levels import polar
 
 SIGN = r"abs\([^)\n]{1,12}\).{0,80}phase\(.{0,200}ax\.ratio"
 
@@ -42,18 +43,18 @@ def read(text: str) -> list[Samples]:
     components = labels[3][1].strip(), labels[5][1].strip()
     if components == ("theta", "phi"):
         values = np.column_stack([first, second])
-    elif components in (("horiz", "verti"), ("verti", "horiz")):
-        values = from_ludwig(
-            phi, *((first, second) if components[0] == "horiz" else (second, first))
-        )
+    elif components in (("horiz", "verti"), ("cross", "copol")):
+        values = from_ludwig(phi, first, second)
+    elif components in (("verti", "horiz"), ("copol", "cross")):
+        values = from_ludwig(phi, second, first)
     elif components == ("left", "right"):
         values = _from_hands(theta, phi, second, first)
     else:
         raise InputError(
             f"the components are {shown(' and '.join(components))}. "
-            "Export Theta and Phi, Horizontal and Vertical, or Left and Right."
+            "Export Theta and Phi, Horizontal and Vertical, Cross and Copol, or Left and Right."
         )
-    return [gridded(theta, phi, values)]
+    return [replace(gridded(theta, phi, values), is_copolar="copol" in components)]
 
 
 def _amplitudes(levels: Floats, quantity: str, unit: str) -> Floats:
@@ -69,19 +70,11 @@ def _amplitudes(levels: Floats, quantity: str, unit: str) -> Floats:
 
 
 def _from_hands(theta: Floats, phi: Floats, right: Complexes, left: Complexes) -> Complexes:
-    """Return Eθ and Eφ from circular components.
-
-    CST builds these on θ̂ and φ̂ or on Ludwig 3, and the header does not say which. Only the right
-    reading gives one field at θ = 0.
-    """
-    linear = from_circular(right, left)
-    readings = [np.column_stack(linear), from_ludwig(phi, *linear)]
-    pole = theta == 0
-    fields = [cartesian(theta[pole], phi[pole], *reading[pole].T) for reading in readings]
-    spreads = [float(np.linalg.norm(field - field[:1])) for field in fields]
+    on_ludwig = hands_on_ludwig(theta, phi, right, left)
     require(
-        10 * min(spreads) < max(spreads),
+        on_ludwig is not None,
         "the circular components may be spherical or Ludwig 3, and the field at θ = 0 does not "
         "settle it. Export linear components.",
     )
-    return readings[int(np.argmin(spreads))]
+    linear = from_circular(right, left)
+    return from_ludwig(phi, *linear) if on_ludwig else np.column_stack(linear)

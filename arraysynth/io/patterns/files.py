@@ -16,11 +16,16 @@ from arraysynth.elements.base import Copolar
 from arraysynth.geometry.directions import from_angles
 from arraysynth.geometry.layouts import METRES, SPEED_OF_LIGHT
 from arraysynth.io.patterns.formats import read_patterns
-from arraysynth.io.patterns.samples import Samples
-from arraysynth.io.positions.files import read_listing
+from arraysynth.io.patterns.samples import Samples, from_ludwig
+from arraysynth.io.positions.coordinates import Options
+from arraysynth.io.positions.listing import position_table, read_listing
 from arraysynth.io.tables.cells import Decimal
-from arraysynth.io.tables.quantities import Angles, Scale
-from arraysynth.io.text import read_text
+from arraysynth.io.tables.levels import Scale
+from arraysynth.io.tables.quantities import Angles
+from arraysynth.io.tables.selection import Where
+from arraysynth.io.tables.workbook import Sheet, table_text
+from arraysynth.io.text import read_bytes
+from arraysynth.io.unsupported import naming_format
 
 # The samples, their Cartesian form and their splines.
 _COPIES_HELD = 6
@@ -41,13 +46,19 @@ def pattern_file(
     angles: Angles | None = None,
     decimal: Decimal | None = None,
     encoding: str | None = None,
+    where: Where | None = None,
+    sheet: Sheet | None = None,
 ) -> Element:
     """The pattern in an HFSS .ffd, CST .ffs or text, FEKO .ffe or GRASP .cut file, or a θ/φ table.
+
+    A table may be text or .xlsx, and an HFSS report in long or wide form. A warning names any
+    column of numbers that was not used and might matter.
 
     Args:
         path: The file.
         frequency: In Hz. Use the pattern at this frequency, whatever the array's is.
-        copolar: "x", "y", "rhcp" or "lhcp". By default, the strongest toward the front.
+        copolar: "x", "y", "rhcp" or "lhcp". By default, the strongest toward the front. A
+            file's co-polar component is taken to be Ludwig's y, unless this is "x".
         normalize: Scale the peak total field to 1. If false, the file's own values are kept:
             volts, or the square root of a gain.
         offset: Where the antenna stood, (x, y, z) in metres from the origin of the file's phase.
@@ -59,21 +70,25 @@ def pattern_file(
         angles: For a table, "deg" or "rad", for angles and phases with no unit.
         decimal: For a table, "." or ",", if it leaves the decimal mark open.
         encoding: Of a file that is not Unicode or Windows-1252.
+        where: For a table, read only the rows or traces with these values, such as {"h": "2mm"}.
+        sheet: The name of a workbook's sheet, or its number from 1.
     """
     samples = _read(
         Path(path),
         format,
         block,
         encoding,
+        sheet,
         columns=columns,
         scale=scale,
         angles=angles,
         decimal=decimal,
+        where=where,
     )
     with located(path):
         if offset is not None:
             samples = _recentred(samples, np.array(offset), frequency)
-        return _element(samples, frequency, copolar, normalize)
+        return _element(_aligned(samples, copolar), frequency, copolar, normalize)
 
 
 @kind(Element, reads_files=True)
@@ -126,7 +141,7 @@ def embedded_files(
             samples = read[file]
             if places is not None and phase_reference == "origin":
                 samples = _recentred(samples, places[index], frequency)
-            patterns.append(_element(samples, frequency, None, normalize))
+            patterns.append(_element(_aligned(samples, copolar), frequency, None, normalize))
     return embedded(patterns, copolar=copolar)
 
 
@@ -135,18 +150,35 @@ def _read(
     format: str | None = None,
     block: int | None = None,
     encoding: str | None = None,
+    sheet: Sheet | None = None,
     **options: Any,
 ) -> Samples:
-    text = read_text(path, encoding=encoding)
+    data = read_bytes(path)
     with located(path):
-        patterns = read_patterns(text, path.suffix, format, **options)
+        text = table_text(data, encoding=encoding, sheet=sheet, decimal=options.get("decimal"))
+        with naming_format(text, path):
+            patterns = read_patterns(text, path.suffix, format, **options)
         count = len(patterns)
         require(
             count == 1 if block is None else 1 <= block <= count,
             f"the file holds {count} pattern{'s' * (count > 1)} (requests, beams or unlabelled "
             f"frequencies). Set block to a number from 1 to {count}.",
         )
-        return patterns[(block or 1) - 1]
+    pattern = patterns[(block or 1) - 1]
+    for note in pattern.notes:
+        warn(f"{path}: {note}")
+    return pattern
+
+
+def _aligned(samples: Samples, copolar: Copolar | None) -> Samples:
+    """Put a co-polar component along x if the user says so. No file records its direction."""
+    if not (samples.is_copolar and copolar == "x"):
+        return samples
+    phi = np.broadcast_to(samples.phi, samples.values.shape[:3]).ravel()
+    # The change of basis is a rotation by φ, which −φ undoes.
+    cross, co = from_ludwig(-phi, *samples.values.reshape(-1, 2).T).T
+    values = from_ludwig(phi, co, cross).reshape(samples.values.shape)
+    return dataclasses.replace(samples, values=values, is_copolar=False)
 
 
 def _element(
@@ -158,7 +190,7 @@ def _element(
         samples.values[0] if samples.frequencies is None else samples.values,
         frequencies=samples.frequencies,
         frequency=frequency,
-        copolar=copolar,
+        copolar=copolar or ("y" if samples.is_copolar else None),
         normalize=normalize,
     )
 
@@ -179,10 +211,11 @@ def _recentred(samples: Samples, offset: Floats, frequency: float | None) -> Sam
 
 def _indexed(path: Path) -> tuple[list[Path], Floats]:
     """Return the files that an HFSS index lists, and their elements' positions in metres."""
-    text = read_text(path)
+    data = read_bytes(path)
     with located(path):
-        listing = read_listing(text, default_units="m")
-        if listing.files is None or listing.units not in METRES:
+        listing = read_listing(position_table(table_text(data)), Options(default_units="m"))
+        places = listing.coordinates
+        if listing.files is None or places.units not in METRES:
             raise InputError(
                 "this is not an element index, with a File Name column and X, Y, Z in metres. "
                 "Give one, or a list of pattern files."
@@ -190,7 +223,7 @@ def _indexed(path: Path) -> tuple[list[Path], Floats]:
     # An index that is passed around names files beside it, wherever they were first written.
     names = [PureWindowsPath(name).name for name in listing.files]
     files = [path.parent / (name if "." in name[-4:] else f"{name}.ffd") for name in names]
-    return files, listing.coordinates * METRES[listing.units]
+    return files, places.points * METRES[places.units]
 
 
 def _check_reference(patterns: Sequence[Samples], places: Floats) -> None:

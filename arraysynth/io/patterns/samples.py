@@ -10,6 +10,7 @@ from scipy.special import cosdg, sindg
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
+from arraysynth.elements.sphere import cartesian
 from arraysynth.io.tables.cells import LARGEST, check_ending, shown
 from arraysynth.io.tables.lines import Line
 
@@ -27,13 +28,16 @@ class Samples:
     """A pattern on a grid in degrees.
 
     `values` has shape (f, θ, φ) for a scalar field or (f, θ, φ, 2) for Eθ and Eφ. f is 1 if the
-    file gives no `frequencies` (Hz).
+    file gives no `frequencies` (Hz). `is_copolar` says that the file gave co- and cross-polar
+    components, which are held as Ludwig's y and x. `notes` are warnings.
     """
 
     theta: Floats
     phi: Floats
     values: Complexes
     frequencies: tuple[float, ...] | None = None
+    is_copolar: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def lines_of(text: str) -> list[Line]:
@@ -115,6 +119,22 @@ def from_ludwig(phi: Floats, x: Complexes, y: Complexes) -> Complexes:
 def from_circular(right: Complexes, left: Complexes) -> tuple[Complexes, Complexes]:
     """Return the components along a and b, where the right hand's unit vector is (a − jb)/√2."""
     return (right + left) / 2**0.5, 1j * (left - right) / 2**0.5
+
+
+def hands_on_ludwig(theta: Floats, phi: Floats, right: Complexes, left: Complexes) -> bool | None:
+    """Return whether circular components are built on Ludwig 3, or None if that is left open.
+
+    Programs build them on that or on θ̂ and φ̂, and no header says which. Only the right
+    reading gives one field at θ = 0.
+    """
+    linear = from_circular(right, left)
+    readings = [np.column_stack(linear), from_ludwig(phi, *linear)]
+    if not (phi % 360).any():
+        return False
+    pole = theta == 0
+    fields = [cartesian(theta[pole], phi[pole], *reading[pole].T) for reading in readings]
+    spreads = [float(np.linalg.norm(field - field[:1])) for field in fields]
+    return spreads[1] < spreads[0] if 10 * min(spreads) < max(spreads) else None
 
 
 def gridded(theta: Floats, phi: Floats, values: Complexes) -> Samples:

@@ -1,69 +1,31 @@
-"""Element positions from delimited text, Acoular XML or an HFSS element index."""
+"""The constructor of an array from a position file."""
 
-import dataclasses
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 
-from arraysynth.core import limits
-from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError, located, require, warn
 from arraysynth.core.kinds import FilePath, kind
 from arraysynth.geometry.array import Array
-from arraysynth.geometry.layouts import SPEED_OF_LIGHT, Units, points
-from arraysynth.io.tables.cells import Decimal, shown
-from arraysynth.io.tables.headers import Column, vocabulary
-from arraysynth.io.tables.quantities import axis_labels, in_units, lengths
-from arraysynth.io.tables.table import Table, read_table
-from arraysynth.io.text import read_text
+from arraysynth.geometry.layouts import METRES, SPEED_OF_LIGHT, Units, points
+from arraysynth.io.code_pages import encoding_doubt
+from arraysynth.io.positions.columns import VOCABULARY
+from arraysynth.io.positions.coordinates import Coordinates, Frame, Options
+from arraysynth.io.positions.listing import is_xml, note_stations, position_table, read_listing
+from arraysynth.io.tables.cells import Decimal
+from arraysynth.io.tables.quantities import Angles
+from arraysynth.io.tables.selection import Where, advising_filter
+from arraysynth.io.tables.table import Table
+from arraysynth.io.tables.unused import interpret
+from arraysynth.io.tables.workbook import Sheet, table_text
+from arraysynth.io.text import read_bytes
+from arraysynth.io.unsupported import naming_format
 
-_LABELS = vocabulary(
-    x=axis_labels("x"),
-    y=axis_labels("y"),
-    z=axis_labels("z"),
-    east="e easting",
-    north="n northing",
-    up="height altitude",
-    u="",
-    nx="normal_x",
-    ny="normal_y",
-    nz="normal_z",
-    name="label source_name antenna_name ant_name element_name port_name",
-    index="idx id no number element antenna ant mic sensor channel port source",
-    file="file_name",
-    dead="flag flagged flags failed bad broken disabled faulty is_dead is_flagged",
-    alive="active enabled ok good on working used valid is_active",
-    status="state",
-)
-_TRUE = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja", "oui"}
-_FALSE = {"0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "nein", "non"}
-_ALIVE = {"ok", "good", "on", "active", "alive", "enabled", "working"}
-_DEAD = {"dead", "bad", "off", "failed", "flagged", "disabled", "broken", "faulty"}
-_IS_DEAD = {
-    role: dict.fromkeys(dead | _DEAD, True) | dict.fromkeys(alive | _ALIVE, False)
-    for role, dead, alive in (
-        ("dead", _TRUE, _FALSE | {"", "-"}),
-        ("alive", _FALSE, _TRUE),
-        ("status", set(), set()),
-    )
-}
-# What other scripts, and UTF-8, look like when they are read as Windows-1252.
-_GARBLED = re.compile("[\xa1-\xff]{3}|[\xc2\xc3][\xa1-\xbf]")
-_SET_COLUMNS = "Set columns to name each column, such as ['name', 'x', 'y', '-'], '-' to skip one."
-
-
-@dataclass(frozen=True)
-class Listing:
-    """What a position file holds. `coordinates` has shape (n, 3), in `units`."""
-
-    coordinates: Floats
-    units: Units
-    names: list[str] | None
-    files: list[str] | None
-    dead: list[int]
-    normals: Floats | None
+# No array is this few wavelengths across, unless its wavelength is wrong.
+_TINY = 0.01
+_FOR_SOUND = "For sound in air, set wave_speed = 343."
 
 
 @kind(Array, reads_files=True)
@@ -77,10 +39,16 @@ def positions(
     snap: float = 1e-4,
     decimal: Decimal | None = None,
     encoding: str | None = None,
+    angles: Angles | None = None,
+    frame: Frame | None = None,
+    where: Where | None = None,
+    sheet: Sheet | None = None,
 ) -> Array:
-    """The elements listed in a file: delimited text, Acoular XML or an HFSS element index.
+    """The elements in a file: delimited text, .xlsx, Acoular XML or an HFSS element index.
 
-    Rows keep their order, and flagged elements stay as dead ones.
+    Coordinates may be Cartesian, polar, cylindrical, spherical, Earth-centred or geodetic. Rows
+    keep their order, and flagged elements stay as dead ones. A warning names any column of numbers
+    that was not used and might matter.
 
     Args:
         path: The file.
@@ -92,151 +60,63 @@ def positions(
             it and get the fast solver.
         decimal: "." or ",", if the file leaves the decimal mark open.
         encoding: Of a file that is not Unicode or Windows-1252, such as "cp1251".
+        angles: "deg" or "rad", for angles with no unit.
+        frame: For Earth-centred positions, "enu" gives east, north and up from their mean as x, y
+            and z. "file" keeps the file's own axes.
+        where: Read only the rows that hold these values, such as {"station": "CS002"}.
+        sheet: The name of a workbook's sheet, or its number from 1.
     """
-    text = read_text(path, encoding=encoding)
+
+    def build(table: Table) -> Array:
+        listing = read_listing(table, Options(units, "m" if is_xml(text) else None, angles, frame))
+        found = listing.coordinates
+        doubts = table.notes[-1:] if found.from_earth and frame is None else []
+        if remark := _too_small(found, frequency, wave_speed):
+            table.notes.append(remark)
+            doubts.append(remark)
+        repeats = len(np.unique(found.points, axis=0)) < len(found.points)
+        try:
+            with advising_filter(table) if repeats else nullcontext():
+                array = points(
+                    found.points,
+                    normals=() if listing.normals is None else listing.normals,
+                    dead=listing.dead,
+                    names=listing.names,
+                    snap=snap,
+                    units=found.units,
+                    frequency=frequency,
+                    wave_speed=wave_speed,
+                )
+        except InputError as error:
+            # The likely cause goes before the symptom.
+            raise InputError(" As it is, ".join([*doubts[:1], str(error)])) from None
+        note_stations(table)
+        return array
+
+    data = read_bytes(path)
     with located(path):
-        listing = read_listing(text, units=units, columns=columns, decimal=decimal)
-        if encoding is None:
-            _check_legible(listing.names or ())
-        return points(
-            listing.coordinates,
-            normals=() if listing.normals is None else listing.normals,
-            dead=listing.dead,
-            names=listing.names,
-            snap=snap,
-            units=listing.units,
-            frequency=frequency,
-            wave_speed=wave_speed,
+        text = table_text(data, encoding=encoding, sheet=sheet, decimal=decimal)
+        require(
+            frequency or not is_xml(text) or units == "wavelengths" or wave_speed != SPEED_OF_LIGHT,
+            f"positions in XML are lengths, which need a frequency. Add it, in Hz. {_FOR_SOUND}",
         )
+        with naming_format(text, Path(path)):
+            table = position_table(text, columns=columns, decimal=decimal, where=where)
+            result = interpret(table, VOCABULARY, build)
+    doubt = None if encoding else encoding_doubt(data, result.value.names or ())
+    for note in result.notes + [doubt] * bool(doubt):
+        warn(f"{path}: {note}")
+    return result.value
 
 
-def read_listing(
-    text: str,
-    *,
-    units: Units | None = None,
-    default_units: Units | None = None,
-    columns: Sequence[str] | None = None,
-    decimal: Decimal | None = None,
-) -> Listing:
-    """Return the content of a position file."""
-    is_xml = text.lstrip().startswith("<")
-    if is_xml:
-        require(columns is None, "columns does not apply to XML. Remove it.")
-        table = _acoular_table(text, decimal)
-    else:
-        table = read_table(
-            text, _LABELS, most_rows=limits.ELEMENTS, columns=columns, decimal=decimal
-        )
-    if table.header is None:
-        table = dataclasses.replace(table, header=_implied_header(table))
-    file = table.find("file")
-    in_metres = is_xml or file is not None
-    coordinates, units = lengths(table, _axes(table), units, "m" if in_metres else default_units)
-    return Listing(
-        coordinates,
-        units,
-        _names(table),
-        None if file is None else table.text(file),
-        _dead(table),
-        _normals(table),
-    )
-
-
-def _check_legible(names: Sequence[str]) -> None:
-    for name in [name for name in names if _GARBLED.search(name)][:1]:
-        warn(f"the name {shown(name)} seems to be in another code page. Set encoding to it.")
-
-
-def _acoular_table(text: str, decimal: Decimal | None) -> Table:
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import ParseError, fromstring
-
-    limits.check_limit("XML tags", text.count("<"), 2 * limits.ELEMENTS + 1000, "Use fewer.")
-    try:
-        root = fromstring(text.lstrip())
-    except DefusedXmlException:
-        raise InputError(
-            "the XML declares entities, which are not expanded. Remove them."
-        ) from None
-    except ParseError as error:
-        raise InputError(f"the XML is cut short or malformed: {error}. Mend it.") from None
-    tags = [tag for tag in root.iter() if tag.tag.rpartition("}")[2].lower() == "pos"]
-    require(tags, 'the XML has no <pos x="…" y="…" z="…"/> tags. Give an Acoular geometry.')
-    found = [{key.lower(): " ".join(value.split()) for key, value in t.items()} for t in tags]
-    roles = ["x", "y"] + [role for role in ("z", "name") if any(role in row for row in found)]
-    return Table(
-        tuple(Column(role, role) for role in roles),
-        [[row.get(role, "") for role in roles] for row in found],
-        list(range(1, len(found) + 1)),
-        counted=False,
-        given_decimal=decimal,
-        place="<pos> tag",
-    )
-
-
-def _implied_header(table: Table) -> tuple[Column, ...]:
-    """Return the only roles that the columns of a file with no header can have."""
-    filled = [index for index in range(table.width) if any(table.text(index))]
-    numeric = [index for index in filled if table.is_numeric(index)]
-    words = [index for index in filled if index not in numeric]
-    require(numeric, f"no column holds numbers throughout. {_SET_COLUMNS}")
-    count = len(table.rows)
-    if len(numeric) > 1 and count > 2:
-        first, *others = (table.quantities(index)[0] for index in numeric)
-        counts = first[0] in (0, 1) and (np.diff(first) == 1).all()
-        if counts and any(np.ptp(other) > 0 for other in others):
-            require(
-                len(numeric) == 4,
-                f"the first column counts up by 1, so it may be an index or x. {_SET_COLUMNS}",
-            )
-            numeric = numeric[1:]
-    require(
-        len(numeric) <= 3
-        and len(words) <= 1
-        and not any(table.rows[0][index].lower() in _IS_DEAD["alive"] for index in words),
-        f"the file has {table.labels()}, so their meaning is open. {_SET_COLUMNS}",
-    )
-    roles = dict(zip(numeric, "xyz", strict=False)) | dict.fromkeys(words, "name")
-    return tuple(Column(roles.get(index, ""), roles.get(index)) for index in range(table.width))
-
-
-def _axes(table: Table) -> list[int | None]:
-    x, y, z, east, north, up = map(table.find, ("x", "y", "z", "east", "north", "up"))
-    if east is not None and north is not None:
-        require(x is None and y is None, f"there are both x/y and E/N columns. {_SET_COLUMNS}")
-        return [east, north, next((i for i in (up, table.find("u"), z) if i is not None), None)]
-    require(
-        x is not None or y is not None,
-        f"{table.labels()} names neither x, y, z nor E, N, U. {_SET_COLUMNS}",
-    )
-    return [x, y, up if z is None else z]
-
-
-def _names(table: Table) -> list[str] | None:
-    index = table.find("name")
-    if index is None:
-        # Labels such as "antenna" head a count in one file and names in the next.
-        counts = [i for i, column in enumerate(table.header or ()) if column.role == "index"]
-        index = next((i for i in counts if not table.is_numeric(i)), None)
-    return table.text(index) if index is not None and any(table.text(index)) else None
-
-
-def _dead(table: Table) -> list[int]:
-    dead = set()
-    for index, column in enumerate(table.header or ()):
-        meanings = _IS_DEAD.get(column.role or "")
-        for row, cell in enumerate(table.text(index) if meanings else ()):
-            meaning = (meanings or {}).get(cell.lower())
-            if meaning is None:
-                remedy = "Write true or false, or set columns with 'dead', 'alive' or '-' for it"
-                raise table.fault(row, index, f"does not say whether the element is dead. {remedy}")
-            if meaning:
-                dead.add(row)
-    return sorted(dead)
-
-
-def _normals(table: Table) -> Floats | None:
-    found = [table.find(role) for role in ("nx", "ny", "nz")]
-    if None in found:
+def _too_small(found: Coordinates, frequency: float | None, wave_speed: float) -> str | None:
+    """Return a remark if the speed of light shrinks the array to a point."""
+    if wave_speed != SPEED_OF_LIGHT or found.units not in METRES or not frequency:
         return None
-    return np.column_stack([in_units(table, index or 0, {"1": 1.0}, "1") for index in found])
+    span = np.ptp(found.points, axis=0).max() * METRES[found.units] * frequency / wave_speed
+    if not 0 < span < _TINY:
+        return None
+    return (
+        f"wave_speed is that of light, so at {frequency:g} Hz the array is only {span:.2g} "
+        f"wavelengths across. {_FOR_SOUND} Otherwise check units, and that frequency is in Hz."
+    )

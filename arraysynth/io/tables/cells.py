@@ -31,7 +31,28 @@ _SPELLINGS = {
     "mhz": "",
     "ghz": "",
 }
-UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
+_RARER_SPELLINGS = {
+    "db": "dbil",
+    "dbm": "dbmw",
+    "dbw": "",
+    "dbmv": "",
+    "dbuv": "dbµv dbμv",
+    "kv": "",
+    "uv": "µv μv",
+    "kw": "",
+    "uw": "µw μw",
+    "%": "percent",
+    "v": "volt volts",
+    "w": "watt watts",
+    "mm": "millimeter millimeters millimetre millimetres",
+    "cm": "centimeter centimeters centimetre centimetres",
+    "deg": "degs",
+}
+COMMON_UNITS, _RARER_UNITS = (
+    {word: unit for unit, words in spellings.items() for word in (unit, *words.split())}
+    for spellings in (_SPELLINGS, _RARER_SPELLINGS)
+)
+UNITS = COMMON_UNITS | _RARER_UNITS
 """The unit that each spelling, in lower case, stands for."""
 
 _QUANTITY = re.compile(

@@ -1,97 +1,124 @@
-"""What a table's column labels mean."""
+"""Which line is a table's header, and where its labels part."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 
 from arraysynth.core.errors import InputError, suggestion
-from arraysynth.io.tables.cells import UNITS, shown
-from arraysynth.io.tables.lines import DELIMITERS, Line, filled, split
+from arraysynth.io.tables.cells import UNITS, is_number, shown
+from arraysynth.io.tables.labels import Column, Vocabulary, squashed
+from arraysynth.io.tables.lines import DELIMITERS, MOST_COLUMNS, Line, filled, split
 
-Vocabulary = Mapping[str, str]
-"""The role of each column label, written in lower case without spaces or punctuation."""
+Header = tuple[Column, ...]
 
-_BRACKETED_UNIT = re.compile(r"(.+?) ?[\[({]([^\[\](){}]*)[\])}]")
-_SUFFIXED_UNIT = re.compile(r"(.+?)(?: in | ?[_ /,] ?)([^_ /,]+)")
+_BRACKETED = re.compile(r"\[[^\[\]]{0,30}\]|\([^()]{0,30}\)")
 
 
 @dataclass(frozen=True)
-class Column:
-    """A column's label, the role that the label gives it, and the unit in the label."""
+class Reading:
+    """A line as a header, or the reason why it seems to be one but cannot be."""
 
-    label: str = ""
-    role: str | None = None
-    unit: str | None = None
-
-
-def vocabulary(**labels: str) -> dict[str, str]:
-    """Return a `Vocabulary` from each role's space-separated labels. A role also names itself."""
-    return {
-        _squashed(word): role for role, words in labels.items() for word in (role, *words.split())
-    }
+    header: Header | None = None
+    misfit: str | None = None
 
 
-def recognised(header: tuple[Column, ...] | None) -> int:
+def recognised(header: Header | None) -> int:
     """Return how many columns have a role."""
     return sum(column.role is not None for column in header or ())
 
 
+def is_surely_header(header: Header) -> bool:
+    """Whether most labels have a role. One inferred label alone may as well be a title."""
+    return 2 * recognised(header) > len(header) and not (len(header) == 1 and header[0].inferred)
+
+
 def read_header(
     lines: list[Line], index: int, delimiter: str, known: Vocabulary, widths: range
-) -> tuple[tuple[Column, ...] | None, str | None]:
-    """Return the line as a header, or the reason why it seems to be one but cannot be."""
+) -> Reading:
+    """Read a line as the header of rows that have one of the `widths`."""
     line = lines[index]
-    # A header in a comment often has a delimiter of its own, and labels may hold spaces.
-    joined = re.sub(r" +(?=[\[(])", "", line.text.strip())
-    splits = [split(line.text, delimiter), re.split(r"\s{2,}|\t", line.text.strip())]
-    splits += [split(joined, other) for other in DELIMITERS]
-    splits = [labels[: filled(labels)] for labels in splits]
-    units = [cell.strip("[]()").lower() for cell in splits[0]]
-    if index and not line.is_comment and all(unit in UNITS or unit in "-" for unit in units):
-        above = split(lines[index - 1].text, delimiter)
-        units += [""] * len(above)
-        splits.append([f"{a} [{u}]" if u else a for a, u in zip(above, units, strict=False)])
-    headers = [tuple(_column(label, known) for label in labels) for labels in splits]
+    splits = _splits(line.text, delimiter)
+    headers = [tuple(map(known.column, labels)) for labels in splits]
+    fitting_cells = [cells for cells in splits if line.is_comment and len(cells) in widths]
+    units = [_unit(cell) for cell in (fitting_cells or splits)[0]]
+    is_listed = all(column.role and not column.inferred for column in headers[0])
+    is_second = index and line.is_comment <= lines[index - 1].is_comment
+    if is_second and not is_listed and _are_units(units):
+        above = [
+            tuple(map(known.column, labels))
+            for labels in _splits(lines[index - 1].text, delimiter)
+            if len(labels) in widths and len(labels) >= len(units)
+        ]
+        if above:
+            # Alone, "dB" would be a level. Under "attenuation" it is not.
+            headers = [tuple(Column(c.label) if c.inferred else c for c in h) for h in headers]
+            labelled = max(above, key=recognised)
+            if conflict := _unit_conflict(labelled, units, line.number):
+                return Reading(misfit=conflict)
+            units += [""] * len(labelled)
+            headers.append(tuple(map(_with_unit, labelled, units)))
     fitting = [header for header in headers if len(header) in widths]
     best = max(fitting, key=recognised, default=())
     if recognised(best) > (len(best) // 2 if line.is_comment else 0):
-        return best, None
+        return Reading(best)
     if line.is_comment:
-        return None, None
-    if any(2 * recognised(header) > len(header) for header in headers):
-        return None, (
-            f"the header on line {line.number}, {shown(line.text)}, does not match the rows, "
-            f"which have {widths[0]} values. Mend it, or set columns to name each column."
+        return Reading()
+    if any(map(is_surely_header, headers)):
+        return Reading(
+            misfit=f"the header on line {line.number}, {shown(line.text)}, does not match the "
+            f"rows, which have {widths[0]} values. Mend it, or set columns to name each column."
         )
-    return (headers[0] if headers[0] in fitting else None), None
+    return Reading(headers[0] if headers[0] in fitting else None)
 
 
-def _squashed(label: str) -> str:
-    return re.sub(r"[\W_]", "", label)
-
-
-def _column(label: str, known: Vocabulary) -> Column:
-    lowered = " ".join(label.lower().split())
-    # HFSS reports write a quantity in dB as dB(GainTotal) [].
-    lowered = re.sub(r"^db\((\w+)\)(?: ?\[\])?$", r"\1 [db]", lowered)
-    if match := _BRACKETED_UNIT.fullmatch(lowered[:200]):
-        name, unit = _squashed(match[1]), match[2].replace(" ", "")
-        if name in known and (unit in UNITS or _squashed(lowered) not in known or not unit):
-            return Column(label, known[name], UNITS.get(unit, unit))
-    if _squashed(lowered) in known:
-        return Column(label, known[_squashed(lowered)])
-    match = _SUFFIXED_UNIT.fullmatch(lowered[:200])
-    if match and _squashed(match[1]) in known and match[2] in UNITS:
-        return Column(label, known[_squashed(match[1])], UNITS[match[2]])
-    return Column(label)
-
-
-def given_column(label: str, known: Vocabulary) -> Column:
-    """Return the column for a label that the user gave, which must be known."""
-    column = _column(label, known)
-    if column.role is None and label not in ("", "-"):
+def given_column(label: str, known: Vocabulary, filtered: Container[str] = ()) -> Column:
+    """Return the column for a label that the user gave, which must be known or `filtered` on."""
+    if label in ("", "-"):
+        return Column("-")
+    column = known.column(label)
+    if column.role is None and squashed(label) not in filtered:
+        choices = set(known.labels.values()) | set(known.words.values()) - {""}
         raise InputError(
-            f"columns lists {label!r}, which is unknown. {suggestion(label, set(known.values()))} "
+            f"columns lists {label!r}, which is unknown. {suggestion(label, choices)} "
             "Use '-' for a column to skip."
         )
-    return column
+    return replace(column, inferred=False)
+
+
+def _splits(text: str, delimiter: str) -> list[list[str]]:
+    """Return the ways in which a line may part into labels, the plainest first."""
+    # A header in a comment often has a delimiter of its own, and labels may hold spaces.
+    joined = re.sub(r"(?<! ) +(?=[\[(])", "", text.strip())
+    # CST pads inside brackets: Abs(Phi  )[dBi   ].
+    unpadded = _BRACKETED.sub(lambda found: found[0].replace(" ", ""), joined)
+    splits = [split(text, delimiter), re.split(r"\s{2,}|\t", text.strip())]
+    splits += [split(joined, other) for other in DELIMITERS] + [split(unpadded, " ")]
+    distinct = dict.fromkeys(
+        tuple(labels[: min(filled(labels), MOST_COLUMNS + 1)]) for labels in splits
+    )
+    return [list(labels) for labels in distinct]
+
+
+def _unit(cell: str) -> str:
+    unit = cell.strip("[]() -").lower()
+    return UNITS.get(unit, unit)
+
+
+def _are_units(units: Sequence[str]) -> bool:
+    written = [unit for unit in units if unit]
+    is_short = all(len(unit) <= 12 and not is_number(unit) for unit in written)
+    return is_short and 2 * sum(unit in UNITS for unit in written) > len(written) - (not written)
+
+
+def _unit_conflict(header: Header, units: Sequence[str], number: int) -> str | None:
+    for column, unit in zip(header, units, strict=False):
+        if column.role and column.unit and unit and unit != column.unit:
+            return (
+                f"the label {shown(column.label)} and the unit {unit!r} below it, on line "
+                f"{number}, disagree. Mend one, or set columns to name each column."
+            )
+    return None
+
+
+def _with_unit(column: Column, unit: str) -> Column:
+    return replace(column, unit=unit) if unit else column

@@ -11,7 +11,10 @@ from arraysynth.core.errors import InputError
 DELIMITERS = ("\t", ";", ",", " ")
 """In order of preference. A space stands for any run of spaces and tabs."""
 
-_LONGEST_LINE = 20_000
+MOST_COLUMNS = 4000
+"""Enough for a wide report with every degree of φ at ten frequencies."""
+
+_LONGEST_LINE = 100 * MOST_COLUMNS
 # A spreadsheet's error values also begin with '#', and must not pass for comments.
 _COMMENT = re.compile(r"(?!#(?:n/a|nv\b|[a-z/0]{1,8}[!?]))(?:#+|%+|!+|//)", re.IGNORECASE)
 _REMARK = re.compile(r"(?<=\d)[ \t]{1,40}(?:#|!|//) .*")
@@ -59,7 +62,11 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         parts = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
     elif '"' in line:
-        parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        try:
+            parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            # A cell past the module's size limit: this is not the line's delimiter.
+            parts = [line]
     else:
         parts = line.split(delimiter)
     return [part.strip().replace("\0", ",") for part in parts]

@@ -1,13 +1,12 @@
 """Numeric arrays in NumPy and MATLAB files.
 
-Sizes are checked before anything is expanded or allocated, and nothing is unpickled. MATLAB files
-are parsed here because SciPy's reader trusts their sizes and type codes.
+Sizes are checked before anything is expanded or allocated, and nothing is unpickled.
+`scipy.io.loadmat` is not used: one wrong type code in a file makes it crash the interpreter.
 """
 
 import io
 import math
 import struct
-import zipfile
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -18,6 +17,7 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Numbers
 from arraysynth.core.errors import InputError, require
 from arraysynth.core.quiet import ignored_warnings
+from arraysynth.io.archives import zip_members
 
 _MATLAB_TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "bBhHiIfdqQ", strict=True))
 _MATLAB_NUMERIC_CLASSES = range(6, 16)
@@ -67,26 +67,11 @@ def _npy(data: bytes) -> Numbers | None:
         raise _damaged("NumPy") from None
 
 
-def _npz(data: bytes) -> dict[str, Numbers]:
-    try:
-        with ignored_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-            require(members, "this is a workbook or a zip archive. Save its content as CSV.")
-            limits.check_limit("variables", len(members), _MOST_VARIABLES, _SAVE_LESS)
-            expanded = sum(member.file_size for member in members)
-            limits.check_limit("bytes once expanded", expanded, limits.FILE_BYTES, _SAVE_LESS)
-            contents = {}
-            for member in members:
-                # Only these two methods stop expanding at the size asked for.
-                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise _damaged("NumPy")
-                with archive.open(member) as stream:
-                    contents[member.filename.removesuffix(".npy")] = stream.read(member.file_size)
-    except InputError:
-        raise
-    except Exception:
-        raise _damaged("NumPy") from None
-    arrays = {name: _npy(content) for name, content in contents.items()}
+def _npz(data: bytes) -> dict[str, Numbers] | None:
+    members = zip_members(data, (".npy",), _SAVE_LESS)
+    if not members:
+        return None
+    arrays = {name.removesuffix(".npy"): _npy(content) for name, content in members.items()}
     return {name: array for name, array in arrays.items() if array is not None}
 
 

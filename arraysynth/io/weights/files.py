@@ -6,16 +6,22 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from arraysynth.core.arrays import Complexes, weight_vector
-from arraysynth.core.errors import located, require
+from arraysynth.core.errors import located, require, warn
 from arraysynth.core.kinds import FilePath, checked_arguments
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import Units
 from arraysynth.io.atomic import write_atomically
 from arraysynth.io.tables.cells import LARGEST, Decimal
-from arraysynth.io.tables.quantities import Angles, Scale
-from arraysynth.io.text import decode, read_bytes
+from arraysynth.io.tables.levels import Scale
+from arraysynth.io.tables.quantities import Angles
+from arraysynth.io.tables.selection import Where
+from arraysynth.io.tables.workbook import Sheet, table_text
+from arraysynth.io.text import read_bytes
+from arraysynth.io.unsupported import naming_format
 from arraysynth.io.weights.binary import read_arrays
-from arraysynth.io.weights.readers import matched, rows_from_arrays, rows_from_text
+from arraysynth.io.weights.matching import matched
+from arraysynth.io.weights.plain import read_weights
+from arraysynth.io.weights.variables import rows_from_arrays, unused_variables
 from arraysynth.io.weights.writers import WRITERS, WeightsFormat, format_of
 
 
@@ -61,11 +67,14 @@ def load_weights(
     variable: str | None = None,
     decimal: Decimal | None = None,
     encoding: str | None = None,
+    where: Where | None = None,
+    sheet: Sheet | None = None,
 ) -> Complexes:
-    """Return the complex weights, shape (n,), in a text, NumPy, MATLAB or HFSS file.
+    """Return the complex weights, shape (n,), in a text, .xlsx, NumPy, MATLAB or HFSS file.
 
     The content tells the format. The options are needed only where the file is ambiguous, and
-    the error then names the one to set.
+    the error then names the one to set. A warning names any column of numbers that was not used
+    and might matter.
 
     Args:
         path: The file.
@@ -77,13 +86,23 @@ def load_weights(
         variable: The weights' name in a .npz or .mat file.
         decimal: "." or ",", if the file leaves the decimal mark open.
         encoding: Of a file that is not Unicode or Windows-1252, such as "cp1251".
+        where: Read only the rows that hold these values, such as {"beam": 3}.
+        sheet: The name of a workbook's sheet, or its number from 1.
     """
     given = checked_arguments(
-        load_weights, {"path": path, "array": array, "variable": variable, "encoding": encoding}
+        load_weights,
+        {"path": path, "array": array, "variable": variable, "encoding": encoding, "sheet": sheet},
     )
     options = checked_arguments(
         load_weights,
-        {"columns": columns, "scale": scale, "angles": angles, "units": units, "decimal": decimal},
+        {
+            "columns": columns,
+            "scale": scale,
+            "angles": angles,
+            "units": units,
+            "decimal": decimal,
+            "where": where,
+        },
     )
     path = Path(path).expanduser()
     data = read_bytes(path)
@@ -91,9 +110,15 @@ def load_weights(
         arrays = read_arrays(data)
         if arrays is None:
             require(variable is None, "variable applies to .npz and .mat files only. Remove it.")
-            rows = rows_from_text(decode(data, encoding=encoding), **options)
+            text = table_text(data, encoding=encoding, sheet=given["sheet"], decimal=decimal)
+            with naming_format(text, path):
+                result = read_weights(text, given["array"], **options)
+            weights, notes = result.value, result.notes
         else:
-            for key in ("columns", "scale", "angles", "decimal"):
-                require(options[key] is None, f"{key} applies to text files only. Remove it.")
-            rows = rows_from_arrays(arrays, variable, options["units"])
-        return matched(rows, given["array"])
+            for key in ("columns", "scale", "angles", "decimal", "where", "sheet"):
+                require((options | given)[key] is None, f"{key} applies to tables only. Remove it.")
+            weights = matched(rows_from_arrays(arrays, variable, options["units"]), given["array"])
+            notes = unused_variables(arrays) if variable is None else []
+    for note in notes:
+        warn(f"{path}: {note}")
+    return weights

@@ -69,7 +69,7 @@ def test_names_flags_and_normals(read):
         ("x;y\n1.250;0,5\n750;0\n", "decimal", {"decimal": ","}, [1250, 750]),
         ("1 5 0\n2 6 1\n3 8 0\n", "index or x", {"columns": ["-", "x", "y"]}, [5, 6, 8]),
         ("5 0 0 1\n6 1 0 0\n", "columns", {"columns": ["x", "y", "z", "dead"]}, [5, 6]),
-        ("lat,lon\n5.5,0\n6.5,1\n", "columns", {"columns": ["y", "x"]}, [0, 1]),
+        ("p,q\n5.5,0\n6.5,1\n", "columns", {"columns": ["y", "x"]}, [0, 1]),
         ("x y E N\n1 2 3 4\n5 6 7 8\n", "both", {"columns": ["-", "-", "E", "N"]}, [3, 7]),
     ],
 )
@@ -82,7 +82,7 @@ def test_an_ambiguous_file_names_the_key_that_settles_it(read, text, message, op
 def test_names_in_another_code_page_are_reported(tmp_path):
     path = tmp_path / "layout.csv"
     path.write_bytes("name,x\nАнтенна,1\n".encode("cp1251"))
-    with pytest.warns(DesignWarning, match="Set encoding"):
+    with pytest.warns(DesignWarning, match="Антенна.*Set encoding"):
         positions(path, units="wavelengths")
     assert positions(path, units="wavelengths", encoding="cp1251").names == ("Антенна",)
 

@@ -1,5 +1,4 @@
 import io
-import zipfile
 
 import numpy as np
 import pytest
@@ -184,14 +183,6 @@ def test_compressed_files_cannot_expand_past_the_limit(load, monkeypatch):
     for content in saved(np.savez_compressed, **zeros), matlab:
         with pytest.raises(InputError, match="once expanded is past the limit"):
             load(content)
-
-
-def test_a_workbook_is_recognised(load):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w") as archive:
-        archive.writestr("xl/workbook.xml", "")
-    with pytest.raises(InputError, match="Save its content as CSV"):
-        load(stream.getvalue())
 
 
 def test_expressions_in_a_public_edit_sources_file_are_not_evaluated(shared):

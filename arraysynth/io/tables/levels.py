@@ -1,0 +1,237 @@
+"""Columns of a table as amplitudes and complex values, with no scale guessed in silence."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.core.errors import require
+from arraysynth.io.tables import cells
+from arraysynth.io.tables.quantities import Angles, degrees, in_units
+from arraysynth.io.tables.table import Table
+
+Scale = Literal["db", "amplitude", "power"]
+
+LEVELS = ("magnitude", "weight", "power", "gain", "attenuation")
+"""The roles that give a level, in order of preference."""
+
+
+@dataclass(frozen=True)
+class _Unit:
+    """A value times `factor`, plus `offset`, is in volts, in watts, or in dB of either."""
+
+    scale: Scale
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "kv": 1e3}
+_UNITS = {
+    "db": _Unit("db"),
+    "dbw": _Unit("db"),
+    "dbm": _Unit("db", offset=-30),
+    "dbmv": _Unit("db", offset=-60),
+    "dbuv": _Unit("db", offset=-120),
+    # HFSS can take 10 log10 of a field, or 20 log10 of a power.
+    "db10": _Unit("db", 2),
+    "db20": _Unit("db", 0.5),
+    **{unit: _Unit("amplitude", factor) for unit, factor in _VOLTS.items()},
+    **{unit[:-1] + "w": _Unit("power", factor) for unit, factor in _VOLTS.items()},
+}
+_POWER_DB = ("dbm", "dbw")
+_LARGEST_DB = 600.0
+# Columns that say the same may differ by this share of the peak, as each is rounded.
+_ROUNDING = 0.02
+
+
+def level_column(table: Table, prefix: str) -> int | None:
+    """Return the column that gives the level of the component whose roles begin with `prefix`."""
+    found = [index for role in LEVELS if (index := table.find(prefix + role)) is not None]
+    return min(found, key=lambda index: table.column(index).inferred, default=None)
+
+
+def complex_values(
+    table: Table,
+    prefix: str,
+    *,
+    scale: Scale | None,
+    angles: Angles | None,
+    wrapped: bool = False,
+) -> Complexes | None:
+    """Return the values in the columns whose roles begin with `prefix`, if there are any.
+
+    The roles are real and imag, or one of `LEVELS` and phase. A level may be written as 1+2j.
+    """
+    real, imag, phase = (table.find(prefix + role) for role in ("real", "imag", "phase"))
+    level = level_column(table, prefix)
+    for index in table.find(prefix + "weight"), level:
+        if index is not None and (written := _written_complex(table, index)) is not None:
+            return written
+    if real is not None and (imag is not None or level is None):
+        require(
+            imag is not None or phase is None,
+            "there are real and phase columns. Give real and imag, or magnitude and phase.",
+        )
+        require(
+            scale in (None, "amplitude"),
+            f"scale = {scale!r} does not apply to real and imaginary parts. Remove it.",
+        )
+        units = _VOLTS | {"linear": 1.0}
+        parts = [0 if i is None else in_units(table, i, units, "v") for i in (real, imag)]
+        return np.asarray(parts[0] + 1j * parts[1], dtype=complex)
+    require(imag is None, "there is an imag column but no real one. Add it, or set columns.")
+    if level is None and phase is None:
+        return None
+    size = np.ones(len(table.rows)) if level is None else amplitudes(table, level, scale)
+    turn = np.zeros(1) if phase is None else degrees(table, phase, angles, wrapped=wrapped)
+    return polar(size, turn)
+
+
+def polar(size: Floats, phase: Floats) -> Complexes:
+    """Return the complex values of magnitudes and phases in degrees."""
+    return np.asarray(size * (cosdg(phase % 360) + 1j * sindg(phase % 360)), dtype=complex)
+
+
+def amplitudes(table: Table, index: int, scale: Scale | None) -> Floats:
+    """Return a column of levels as field amplitudes."""
+    column = table.column(index)
+    if column.role == "attenuation":
+        return _attenuated(table, index, scale)
+    values, units = table.quantities(index)
+    is_power = (column.role or "").endswith(("power", "gain"))
+    linear: Scale = scale or ("power" if is_power else "amplitude")
+    meanings = {"": _Unit(linear), "linear": _Unit(linear), "%": _Unit(linear, 0.01)} | _UNITS
+    for row, unit in enumerate(units):
+        if unit is not None and unit not in meanings:
+            raise table.fault(row, index, f"is in {unit[:20]!r}. Give dB, dBm, V, W or no unit")
+    stated = {meanings[unit].scale for unit in units if unit is not None}
+    label = column.label[:40] or "the column"
+    each = [meanings[unit or ""] for unit in units]
+    values = values * [unit.factor for unit in each] + [unit.offset for unit in each]
+    in_power_db = np.array([unit in _POWER_DB for unit in units])
+    others = {meanings[unit].scale for unit in units if unit not in (None, *_POWER_DB) and unit}
+    if in_power_db.any() and "db" not in others and "power" in (*others, scale):
+        # dBm and watts measure the same thing, and may stand in one column.
+        watts = 10 ** (np.minimum(values, _LARGEST_DB) / 10)
+        values, stated = np.where(in_power_db, watts, values), others | {"power"}
+    require(len(stated) < 2, f"{label} mixes {' and '.join(sorted(stated))}. Give one of them.")
+    meaning = stated.pop() if stated else scale or _evident_scale(label, column.role, values)
+    require(
+        scale in (None, meaning),
+        f"scale = {scale!r} but the unit of {label} says {meaning!r}. Remove scale.",
+    )
+    if meaning == "amplitude":
+        return values
+    if meaning == "power":
+        if values.min() < 0:
+            raise table.fault(int(values.argmin()), index, "is a negative power. Check scale")
+        return np.sqrt(values)
+    if values.max() > _LARGEST_DB:
+        raise table.fault(int(values.argmax()), index, "is too large for dB. Check scale")
+    return 10 ** (values / 20)
+
+
+def accept_repeats(
+    table: Table, prefix: str, values: Complexes, groups: Ints | None = None
+) -> None:
+    """Count as used the component's other columns, where they say the same as `values`.
+
+    A level may be normalised, with a factor of its own in each of the `groups` of rows.
+    """
+    for index, column in enumerate(table.header or ()):
+        part = (column.role or "").removeprefix(prefix)
+        is_spare = index not in table.used and (column.role or "").startswith(prefix)
+        if not is_spare or (own := table.numbers(index)) is None:
+            continue
+        if part in LEVELS:
+            agrees = is_level_of(table, [index], np.abs(values), groups)
+        elif part == "phase":
+            agrees = any(_close(polar(np.abs(values), a), values) for a in (own, np.degrees(own)))
+        else:
+            parts = {"real": own + 1j * values.imag, "imag": values.real + 1j * own}
+            agrees = part in parts and _close(parts[part], values)
+        if agrees:
+            table.used.add(index)
+
+
+def is_level_of(
+    table: Table, indices: list[int], sizes: Floats, groups: Ints | None = None
+) -> bool:
+    """Whether the columns' summed power has the shape of the amplitudes, in a scale they allow."""
+    found = [own for index in indices if (own := table.numbers(index)) is not None]
+    if len(found) < len(indices):
+        return False
+    written = np.array(found)
+    db = -np.abs(written) if table.column(indices[0]).role == "attenuation" else written
+    unit = _UNITS.get(table.unit(indices[0]) or "")
+    factor = 1.0 if unit is None else unit.factor
+    powers = {
+        "db": 10 ** (factor * (db - db.max()) / 10),
+        "amplitude": written**2,
+        "power": np.abs(written),
+    }
+    allowed = powers.values() if unit is None else [powers[unit.scale]]
+    return any(_is_proportional(np.sqrt(power.sum(axis=0)), sizes, groups) for power in allowed)
+
+
+def _is_proportional(first: Floats, second: Floats, groups: Ints | None = None) -> bool:
+    """Whether two sets of amplitudes differ only by one factor in each group, and by rounding."""
+    groups = np.zeros(len(first), dtype=np.intp) if groups is None else groups
+    scaled = []
+    for sizes in first, second:
+        peaks = np.full(groups.max() + 1, 1e-300)
+        np.maximum.at(peaks, groups, sizes)
+        scaled.append(sizes / peaks[groups])
+    return bool(np.abs(scaled[0] - scaled[1]).max() <= _ROUNDING)
+
+
+def _close(first: Complexes, second: Complexes) -> bool:
+    return bool(np.abs(first - second).max() <= _ROUNDING * np.abs(second).max())
+
+
+def _written_complex(table: Table, index: int) -> Complexes | None:
+    """Return a column that holds numbers such as 1+2j."""
+    if not any(cell.endswith(("i", "j", "I", "J", ")")) for cell in table.text(index)):
+        return None
+    values = [cells.complex_number(cell, table.decimal) for cell in table.text(index)]
+    if all(value is None for value in values):
+        return None
+    for row, cell in enumerate(table.text(index)):
+        real = cells.quantity(cell, table.decimal)
+        value = real[0] if real and real[1] is None else values[row]
+        if value is None or not max(abs(value.real), abs(value.imag)) <= cells.LARGEST:
+            raise table.fault(row, index, "is not a finite number. Write one there")
+        values[row] = value
+    table.used.add(index)
+    volts = _VOLTS.get(table.column(index).unit or "", 1.0)
+    return np.asarray(np.array(values) * volts, dtype=complex)
+
+
+def _attenuated(table: Table, index: int, scale: Scale | None) -> Floats:
+    label = table.column(index).label[:40]
+    require(scale in (None, "db"), f"scale = {scale!r} but {label} is read in dB. Remove scale.")
+    loss_db = in_units(table, index, {"db": 1.0}, "db")
+    if loss_db.min() < -_LARGEST_DB:
+        raise table.fault(int(loss_db.argmin()), index, "is too large for dB. Mend it")
+    if scale is None and loss_db.any() and not table.unit(index):
+        table.notes.append(f"{label} has no unit, and was read in dB. Set scale = 'db' if it is.")
+    if loss_db.min() < 0 >= loss_db.max():
+        table.notes.append(
+            f"{label} is never positive, so {loss_db.min():g} was read as {-loss_db.min():g} dB "
+            "down. Set columns with 'gain_db' for it if that is right."
+        )
+        loss_db = -loss_db
+    return 10 ** (-loss_db / 20)
+
+
+def _evident_scale(label: str, role: str | None, values: Floats) -> Scale:
+    """Return the scale of a column with no unit, if its name and values leave no doubt."""
+    if role == "weight":
+        # Signed weights are ordinary, but not ones that are never positive.
+        evident = values.max() > 0
+    else:
+        evident = (role or "").endswith("magnitude") and values.min() >= 0 and values.any()
+    require(evident, f"{label} may be in dB or linear. Set scale = 'db', 'amplitude' or 'power'.")
+    return "amplitude"

@@ -1,0 +1,108 @@
+"""The row filter, for files that hold several stations, beams or design variations."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from arraysynth.core.errors import InputError, require
+from arraysynth.io.tables.cells import UNITS, quantity, shown
+from arraysynth.io.tables.labels import squashed
+from arraysynth.io.tables.table import Table
+
+Where = Mapping[str, Any]
+"""For each column's label, the text or number that a row must hold there, or a list of them."""
+
+
+def selected(table: Table, where: Where | None) -> Table:
+    """Return the rows that match in every column that `where` names."""
+    for key, given in (where or {}).items():
+        values = list(given) if isinstance(given, list | tuple | range) else [given]
+        require(
+            values and all(isinstance(value, str | numbers.Real) for value in values),
+            f"where gives {given!r:.60} for {key!r}. Give text, a number or a list of them.",
+        )
+        index = _index(table, str(key))
+        cells, unit = table.text(index), table.column(index).unit
+        matching = set()
+        for value in values:
+            found = {cell for cell in set(cells) if _matches(cell, unit, str(value).strip())}
+            require(found, f"no row has {key} = {value!r}. Choose from: {listed_values(cells)}.")
+            matching |= found
+        notes = list(table.notes)
+        if "" in cells and "" not in matching:
+            notes.append(
+                f"rows with an empty {key} were left out, the first on {table.place} "
+                f"{table.lines[cells.index('')]}. If cells are merged, fill in every row."
+            )
+        kept = [row for row, cell in enumerate(cells) if cell in matching]
+        table = replace(
+            table,
+            rows=[table.rows[row] for row in kept],
+            lines=[table.lines[row] for row in kept],
+            filtered=table.filtered | {index},
+            notes=notes,
+        )
+    return table
+
+
+def listed_values(cells: list[str]) -> str:
+    """Return a column's first few distinct values, for a message."""
+    distinct = list(dict.fromkeys(cells))
+    return ", ".join(map(shown, distinct[:8])) + ", …" * (len(distinct) > 8)
+
+
+def filter_advice(table: Table, index: int) -> str:
+    """Return the sentences that show how to keep one of the groups in a column."""
+    label, cells = table.column(index).label[:40], table.text(index)
+    return (
+        f"The column {label!r} holds {listed_values(cells)}. To read the rows of one of these, "
+        f'set where = {{"{label}" = "{cells[0][:40]}"}}.'
+    )
+
+
+def is_grouping(table: Table, index: int) -> bool:
+    """Whether the column parts the rows into a few groups."""
+    return index not in table.filtered and 1 < len(set(table.text(index))) <= len(table.rows) / 2
+
+
+@contextmanager
+def advising_filter(table: Table) -> Iterator[None]:
+    """Around a step that fails on surplus rows: add to its error how to filter them."""
+    try:
+        yield
+    except InputError as error:
+        for index, column in enumerate(table.header or ()):
+            if column.role is None and squashed(column.label) and is_grouping(table, index):
+                raise InputError(f"{error} {filter_advice(table, index)}") from None
+        raise
+
+
+def _index(table: Table, key: str) -> int:
+    require(
+        table.header is not None,
+        f"where names {key!r} but the file has no header. Set columns, with {key!r} among them.",
+    )
+    labels = [column.label for column in table.header or ()]
+    without_units = [re.sub(r"[\[(].*", "", label) for label in labels]
+    roles = [column.role or "" for column in table.header or ()]
+    for names in labels, without_units, roles:
+        for index, name in enumerate(names):
+            if squashed(name) == squashed(key) != "":
+                return index
+    raise InputError(
+        f"where names {key!r}, which is no column. Choose from: {listed_values(labels)}."
+    )
+
+
+def _matches(cell: str, unit: str | None, wanted: str) -> bool:
+    """Whether the cell has the wanted text in any letter case, or the same number and unit."""
+    if cell.lower() == wanted.lower():
+        return True
+    own, other = (quantity(text, ".") or quantity(text, ",") for text in (cell, wanted))
+    if own is None or other is None or not math.isclose(own[0], other[0], rel_tol=1e-14):
+        return False
+    return other[1] is None or (own[1] or UNITS.get(unit or "")) in (None, other[1])

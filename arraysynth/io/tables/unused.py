@@ -1,0 +1,257 @@
+"""The promise that no column of numbers that could change the result is dropped in silence.
+
+A table records which columns were read. Any other is named in a warning, unless its label or its
+values show that it is harmless.
+"""
+
+import difflib
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from arraysynth.core.errors import InputError
+from arraysynth.io.tables.cells import UNITS, is_number, shown
+from arraysynth.io.tables.headers import recognised
+from arraysynth.io.tables.labels import Column, Vocabulary, words_of
+from arraysynth.io.tables.table import Table
+
+_Value = TypeVar("_Value")
+
+_IDENTIFIERS = frozenset(
+    [
+        "id",
+        "ids",
+        "uid",
+        "index",
+        "idx",
+        "no",
+        "nr",
+        "num",
+        "number",
+        "serial",
+        "sn",
+        "name",
+        "label",
+        "tag",
+        "barcode",
+        "version",
+        "rev",
+        "revision",
+        "seriennummer",
+        "nummer",
+        "numero",
+        "序号",
+        "编号",
+        "номер",
+    ]
+)
+_SPREADS = frozenset(
+    ["std", "stdev", "stddev", "sigma", "uncertainty", "tolerance", "tol", "accuracy"]
+)
+_EXTRAS = frozenset(
+    [
+        "element",
+        "elem",
+        "el",
+        "antenna",
+        "ant",
+        "mic",
+        "microphone",
+        "sensor",
+        "channel",
+        "chan",
+        "ch",
+        "port",
+        "source",
+        "unnamed",
+        "n",
+        "s",
+        "row",
+        "col",
+        "column",
+        "i",
+        "j",
+        "k",
+        "ix",
+        "iy",
+        "iz",
+        "ring",
+        "tile",
+        "panel",
+        "module",
+        "board",
+        "card",
+        "slot",
+        "rack",
+        "chip",
+        "subarray",
+        "group",
+        "station",
+        "site",
+        "field",
+        "array",
+        "pad",
+        "tx",
+        "rx",
+        "trm",
+        "part",
+        "lot",
+        "batch",
+        "asset",
+        "type",
+        "model",
+        "count",
+        "item",
+        "sample",
+        "point",
+        "date",
+        "timestamp",
+        "year",
+        "month",
+        "day",
+        "epoch",
+        "mjd",
+        "temperature",
+        "temp",
+        "c",
+        "humidity",
+        "note",
+        "notes",
+        "comment",
+        "comments",
+        "remark",
+        "remarks",
+        "description",
+        "installed",
+        "install",
+        "of",
+    ]
+)
+_NUMBER_WITH_UNIT = re.compile(r"[+-]?[\d.,]+ ?(?:[pnuµμm]?s|[kuµμn]m|mil|lsb)", re.IGNORECASE)
+_SAMPLE_CELLS = 1000
+_SET_COLUMNS = "Set columns to name each column, with '-' for one to skip."
+
+
+@dataclass(frozen=True)
+class Interpretation(Generic[_Value]):
+    """What a table holds, and the warnings that go with it."""
+
+    value: _Value
+    notes: list[str]
+
+
+def interpret(
+    table: Table, known: Vocabulary, read: Callable[[Table], _Value]
+) -> Interpretation[_Value]:
+    """Return what `read` makes of the table, with a note that names any column left unused.
+
+    An inferred role never costs the user a file that its listed labels suffice for: if the column
+    cannot be read, it is left out and the note says why.
+    """
+
+    def attempt(left_out: set[str | None], reason: str = "") -> Interpretation[_Value]:
+        header = table.header and tuple(
+            Column(c.label) if c.inferred and c.role in left_out else c for c in table.header
+        )
+        if table.commented and left_out and recognised(header) <= table.width // 2:
+            # Without those labels the comment is only a comment.
+            bare = replace(table, header=None, notes=list(table.notes))
+            note = f"the comment above the rows was not taken as their header: {reason}"
+            return Interpretation(read(bare), [*bare.notes, note])
+        trial = replace(table, header=header, notes=list(table.notes))
+        value = read(trial)
+        if header is None:
+            # A reader gives a role to every column of a table with no header, or refuses it.
+            return Interpretation(value, trial.notes)
+        doubted = [i for i in range(table.width) if trial.column(i) != table.column(i)]
+        return Interpretation(value, trial.notes + _unused_note(trial, known, doubted, reason))
+
+    try:
+        return attempt(set())
+    except InputError as error:
+        roles = list(dict.fromkeys(c.role for c in table.header or () if c.inferred and c.role))
+        if not roles:
+            raise
+        try:
+            plainest = attempt(set(roles), str(error))
+        except InputError:
+            raise error from None
+        for role in roles if len(roles) > 1 else ():
+            with suppress(InputError):
+                return attempt({role}, str(error))
+        return plainest
+
+
+def _unused_note(table: Table, known: Vocabulary, doubted: list[int], reason: str) -> list[str]:
+    unused = [
+        index
+        for index in range(table.width)
+        if index not in table.used | table.filtered
+        and (index in doubted or _holds_numbers(table, index))
+        and not _is_harmless(table, index, known)
+    ]
+    if not unused:
+        return []
+    labels = [table.column(index).label for index in unused]
+    names = [shown(label) if label else f"{i + 1}" for i, label in zip(unused, labels, strict=True)]
+    listed = ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
+    subject = f"the columns {listed} were" if len(names) > 1 else f"the column {listed} was"
+    if set(unused) & set(doubted):
+        return [f"{subject} not used: {reason}"]
+    near = [_near_role(table.column(index).label, known) for index in unused]
+    guess = next((role for role in near if role and not table.has(role)), None)
+    hint = f"Did you mean {guess!r}? " if guess else ""
+    return [f"{subject} not used, and may change the result. {hint}{_SET_COLUMNS}"]
+
+
+def _holds_numbers(table: Table, index: int) -> bool:
+    cells = [cell for cell in table.text(index) if cell.strip("-")]
+    sample = cells[:: len(cells) // _SAMPLE_CELLS + 1]
+    count = sum(bool(is_number(cell) or _NUMBER_WITH_UNIT.fullmatch(cell)) for cell in sample)
+    return 4 * count >= len(sample) > 0
+
+
+def _is_harmless(table: Table, index: int, known: Vocabulary) -> bool:
+    column = table.column(index)
+    if column.label == "-" or column.role in ("index", "name", "file"):
+        return True
+    if column.role is None and _is_extra(column.label, known):
+        return True
+    values = table.numbers(index)
+    if values is None:
+        return False
+    if not values.any():
+        return True
+    is_count = values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    if len(column.label) <= 1 or column.label.lower() == "el":
+        # Such as i, n or el, or the index that pandas writes with no label.
+        is_key = index == 0 and (values % 1 == 0).all() and len(set(values)) == len(values)
+        return is_count or bool(is_key and not column.label)
+    is_unlike_a_role = column.role is None and _near_role(column.label, known) is None
+    return is_count and len(values) > 2 and is_unlike_a_role
+
+
+def _is_extra(label: str, known: Vocabulary) -> bool:
+    extras = _EXTRAS | _IDENTIFIERS | _SPREADS | known.extras
+    words = [word for word in words_of(re.sub(r"\d", " ", label), extras) if word not in UNITS]
+    if not words:
+        return label in ("#", "№")
+    if extras.issuperset(words) or _SPREADS.intersection(words):
+        return True
+    # A "tile id" is harmless, but a "phase index" is not.
+    has_meaning = any(len(word) > 1 and known.words.get(word) for word in words[:-1])
+    return words[-1] in _IDENTIFIERS and not has_meaning
+
+
+def _near_role(label: str, known: Vocabulary) -> str | None:
+    """Return the role that one of the label's words spells, or nearly spells."""
+    roles = {**known.words, **known.labels}
+    wanted = [word for word, role in roles.items() if role not in ("", "index", "name", "file")]
+    for word in words_of(label, known.words):
+        for near in difflib.get_close_matches(word, wanted, n=1, cutoff=0.74):
+            return roles[near]
+    return None

@@ -1,0 +1,113 @@
+"""Putting a file's rows in the order of an array's elements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.core.errors import InputError, require
+from arraysynth.geometry.array import Array
+from arraysynth.geometry.layouts import METRES, Units
+from arraysynth.io.tables import cells
+from arraysynth.io.weights.writers import csv_name
+
+# Rows may be this far, in wavelengths, from their elements, as positions are often rounded.
+_SAME_PLACE = 0.01
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A file's weights. `positions`, in `units`, has a column for each of `axes`."""
+
+    weights: Complexes
+    positions: Floats | None = None
+    axes: tuple[int, ...] = ()
+    units: Units = "wavelengths"
+    names: list[str] | None = None
+
+
+def matched(rows: Rows, array: Array | None) -> Complexes:
+    """Return one weight per element of the array, or the file's own order without one."""
+    if rows.positions is not None and len(rows.axes) == 3:
+        _, first = np.unique(rows.positions, axis=0, return_index=True)
+        for repeat in np.setdiff1d(np.arange(len(rows.weights)), first)[:1]:
+            raise InputError(f"row {repeat + 1} repeats an earlier row's position. Remove one.")
+    if array is None:
+        return rows.weights
+    count, live = len(rows.weights), np.flatnonzero(~array.dead)
+    require(
+        count in (len(array), len(live)),
+        f"the file has {count} weights but the array has {len(array)} elements. "
+        "Give one weight per element, and check that the file is whole.",
+    )
+    elements = _by_position(rows, array)
+    if elements is None:
+        elements = _by_name(rows.names, array.names)
+    if elements is None:
+        require(
+            count == len(array),
+            f"the file has {count} weights but the array has {len(array)} elements, dead ones "
+            "included. Give each a row, or add x, y and z columns.",
+        )
+        return rows.weights
+    for missing in np.setdiff1d(live, elements)[:1]:
+        raise InputError(f"element {missing} (counting from 0) has no row. Add it.")
+    weights = np.zeros(len(array), dtype=complex)
+    weights[elements] = rows.weights
+    return weights
+
+
+def is_taken_in_order(rows: Rows, array: Array | None) -> bool:
+    """Whether neither positions nor names place the rows."""
+    return array is None or (rows.positions is None and _by_name(rows.names, array.names) is None)
+
+
+def _by_position(rows: Rows, array: Array) -> Ints | None:
+    if rows.positions is None:
+        return None
+    factor = 1.0
+    if rows.units != "wavelengths":
+        if array.wavelength is None:
+            raise InputError(
+                f"the file's positions are in {rows.units} but the array has no frequency. "
+                "Give it one, in Hz."
+            )
+        factor = METRES[rows.units] / array.wavelength
+    own = array.positions[:, rows.axes]
+    require(
+        len(np.unique(own, axis=0)) == len(own),
+        "the file's coordinates do not tell the elements apart. Give x, y and z columns, "
+        "or set columns with '-' for them to take the rows in order.",
+    )
+    distances, found = KDTree(own).query(np.clip(rows.positions * factor, -1e30, 1e30))
+    elements = np.asarray(found, dtype=np.intp)
+    for row in np.flatnonzero(np.asarray(distances) > _SAME_PLACE)[:1]:
+        place = ", ".join(f"{value:g}" for value in rows.positions[row])
+        raise InputError(
+            f"row {row + 1}, at ({place}) {rows.units}, is not at an element of the array. Check "
+            "the array, set units, or set columns with '-' for x, y and z to take rows in order."
+        )
+    for element in np.flatnonzero(np.bincount(elements) > 1)[:1]:
+        first, second = np.flatnonzero(elements == element)[:2] + 1
+        raise InputError(f"rows {first} and {second} are at the same element. Remove one.")
+    return elements
+
+
+def _by_name(names: Sequence[str] | None, own: Sequence[str] | None) -> Ints | None:
+    if names is None or own is None:
+        return None
+    lookup = {csv_name(name).lower(): index for index, name in enumerate(own)}
+    found = [lookup.get(csv_name(name).lower(), -1) for name in names]
+    # Names that the array does not share, such as a design's ports, say nothing of the order.
+    if len(lookup) < len(own) or max(found) < 0:
+        return None
+    seen = {-1}
+    for name, element in zip(names, found, strict=True):
+        require(
+            element not in seen,
+            f"{cells.shown(name)} is listed twice, or is not an element of the array. Mend it.",
+        )
+        seen.add(element)
+    return np.array(found, dtype=np.intp)
