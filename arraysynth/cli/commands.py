@@ -10,7 +10,14 @@ import typer
 
 from arraysynth.analysis.metrics import METRIC_LABELS
 from arraysynth.cli import console
-from arraysynth.cli.console import Plots, ProblemFile, reported, require_folder, say
+from arraysynth.cli.console import (
+    Plots,
+    ProblemEncoding,
+    ProblemFile,
+    reported,
+    require_folder,
+    say,
+)
 from arraysynth.core.errors import located, require
 from arraysynth.core.startup import INTERRUPTED
 from arraysynth.io.atomic import write_together
@@ -50,6 +57,21 @@ def _option(text: str) -> Any:
     return typer.Option(help=text, show_default=False)
 
 
+_Sheet = Annotated[str | None, _option("The sheet of a workbook of weights: its name or number.")]
+_Where = Annotated[
+    list[str] | None, _option("COLUMN=VALUE: read only those rows of the weights. May be repeated.")
+]
+
+
+def _row_filter(where: list[str] | None) -> dict[str, list[str]] | None:
+    values: dict[str, list[str]] = {}
+    for item in where or ():
+        label, equals, value = item.partition("=")
+        require(equals, f"--where {item} has no '='. Give COLUMN=VALUE, such as beam=3.")
+        values.setdefault(label.strip().lower(), []).append(value)
+    return values or None
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         say(f"arraysynth {importlib.metadata.version('arraysynth')}")
@@ -82,16 +104,21 @@ def _solve(
     time_limit: Annotated[float | None, _option("Seconds after which to stop and report.")] = None,
     seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
     starts: Annotated[int, typer.Option(help="Starts for a local search.")] = 4,
+    encoding: ProblemEncoding = None,
+    sheet: _Sheet = None,
+    where: _Where = None,
 ) -> None:
     """Design the weights for a problem file, check them, and write the results."""
     out = out or Path("out") / file.stem
     with reported():
-        problem = load_problem(file)
+        problem = load_problem(file, encoding=encoding)
         require_folder(out)
+        is_table = start is not None and start.suffix.lower() != ".json"
+        require(is_table or not (sheet or where), "--sheet and --where need weights in --start.")
         earlier: Any = None
         if start is not None:
-            is_design = start.suffix.lower() == ".json"
-            earlier = load_design(start) if is_design else load_weights(start, problem.array)
+            part: dict[str, Any] = {"sheet": sheet, "where": _row_filter(where)}
+            earlier = load_weights(start, problem.array, **part) if is_table else load_design(start)
         options: dict[str, Any] = {"backend": backend, "solver": solver, "time_limit": time_limit}
         try:
             with located(file):
@@ -115,7 +142,7 @@ def _solve(
 @app.command("check")
 def _check(
     file: ProblemFile,
-    weights: Annotated[Path, typer.Argument(help="Weights as text, NumPy, MATLAB or HFSS.")],
+    weights: Annotated[Path, typer.Argument(help="Weights: text, .xlsx, NumPy or MATLAB.")],
     out: Annotated[Path | None, _option("Folder for a report. [default: write nothing]")] = None,
     plots: Plots = True,
     rescale: Annotated[
@@ -128,10 +155,13 @@ def _check(
     variable: Annotated[str | None, _option("The name inside a MATLAB or NumPy file.")] = None,
     decimal: Annotated[str | None, _option("The decimal mark: . or ,")] = None,
     encoding: Annotated[str | None, _option("The weights file's code page.")] = None,
+    problem_encoding: ProblemEncoding = None,
+    sheet: _Sheet = None,
+    where: _Where = None,
 ) -> None:
     """Test anybody's weights against a problem's mask."""
     with reported():
-        problem = load_problem(file)
+        problem = load_problem(file, encoding=problem_encoding)
         options: dict[str, Any] = {
             "scale": scale,
             "angles": angles,
@@ -142,6 +172,8 @@ def _check(
             "columns": columns and columns.split(","),
             "decimal": decimal,
             "encoding": encoding,
+            "sheet": sheet,
+            "where": _row_filter(where),
         }
         given = load_weights(weights, problem.array, **options)
         with located(file):

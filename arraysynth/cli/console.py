@@ -16,6 +16,9 @@ from arraysynth.core.text import printable
 MISSED, BAD_INPUT, INFEASIBLE, SOLVER_FAILED = 1, 2, 3, 4
 
 ProblemFile = Annotated[Path, typer.Argument(help="A problem file (TOML).", show_default=False)]
+ProblemEncoding = Annotated[
+    str | None, typer.Option(help="The problem file's code page, such as gbk.", show_default=False)
+]
 Plots = Annotated[bool, typer.Option("--plots/--no-plots", help="Write figures and report.html.")]
 
 

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from arraysynth.cli import console
-from arraysynth.cli.console import ProblemFile, reported, require_folder, say
+from arraysynth.cli.console import ProblemEncoding, ProblemFile, reported, require_folder, say
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.kinds import FilePath
@@ -52,11 +52,12 @@ def sweep_command(
     time_limit: Annotated[float | None, typer.Option(help="Seconds for each point.")] = None,
     seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
     starts: Annotated[int, typer.Option(help="Starts for a local search.")] = 4,
+    encoding: ProblemEncoding = None,
 ) -> None:
     """Solve a problem over a range of any parameters. Run it again to resume or extend it."""
     out = out or Path("out") / f"{file.stem}-sweep"
     with reported():
-        problem = load_problem(file)
+        problem = load_problem(file, encoding=encoding)
         parameters = dict(map(_parameter, vary))
         require(len(parameters) == len(vary), "--vary gives a path twice. Keep one.")
         require_folder(out / "points")
