@@ -2,7 +2,9 @@
 
 import importlib.metadata
 import sys
+import tempfile
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,16 +20,16 @@ from arraysynth.cli.console import (
     require_folder,
     say,
 )
-from arraysynth.core.errors import located, require
+from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.startup import INTERRUPTED
-from arraysynth.io.atomic import write_together
+from arraysynth.io.atomic import WriteError, write_together
 from arraysynth.io.design import load_design
 from arraysynth.io.examples import companions, example_file, example_files
 from arraysynth.io.problem import load_problem
 from arraysynth.io.text import read_text
 from arraysynth.io.weights import load_weights, save_weights
 from arraysynth.report.folder import save_results
-from arraysynth.synthesis.conflict import InfeasibleError
+from arraysynth.synthesis.conflict import Conflict, InfeasibleError
 from arraysynth.synthesis.design import Design, Interrupted
 from arraysynth.synthesis.solve import check, solve
 from arraysynth.synthesis.summary import aligned
@@ -125,7 +127,7 @@ def _solve(
                 design = solve(problem, start=earlier, seed=seed, starts=starts, **options)
         except InfeasibleError as error:
             say(f"{file}: {error}")
-            save_results(out, error.conflict, plots=plots)
+            _save(out, error.conflict, plots)
             has_earlier = (out / "weights.csv").exists()
             say(
                 f"Report written to {out}"
@@ -133,7 +135,7 @@ def _solve(
             )
             raise typer.Exit(console.INFEASIBLE) from None
         except Interrupted as stop:
-            save_results(out / "interrupted", stop.design, plots=False)
+            _save(out / "interrupted", stop.design, False)
             say(f"interrupted: the weights reached so far are in {out / 'interrupted'}", sys.stderr)
             raise typer.Exit(INTERRUPTED) from None
         _finish(design, out, plots)
@@ -226,8 +228,35 @@ def _example(
 
 
 def _finish(design: Design, out: Path | None, plots: bool) -> None:
+    try:
+        if out is not None:
+            _save(out, design, plots)
+    except InputError:
+        _show(design)
+        raise
+    _show(design)
     if out is not None:
-        save_results(out, design, plots=plots)
+        say(f"\nWritten to {out}")
+    raise typer.Exit(console.MISSED if design.status == "missed" else 0)
+
+
+def _save(out: Path, result: Design | Conflict, plots: bool) -> None:
+    """Write the results. If that folder refuses them, write them to a new one and say where."""
+    try:
+        save_results(out, result, plots=plots)
+    except WriteError as error:
+        beside = out.resolve()
+        for parent in (beside.parent, None):
+            with suppress(OSError, WriteError):
+                spare = tempfile.mkdtemp(prefix=f"{beside.name}-unsaved-", dir=parent)
+                save_results(spare, result, plots=plots)
+                break
+        else:
+            raise
+        raise InputError(f"{error} This run's results are in {spare} instead.") from None
+
+
+def _show(design: Design) -> None:
     say(design)
     shown = [
         (METRIC_LABELS[key], design.metrics[key])
@@ -239,6 +268,3 @@ def _finish(design: Design, out: Path | None, plots: bool) -> None:
             "\n"
             + aligned([(label, f"{value:z.4g} {unit}".rstrip()) for (label, unit), value in shown])
         )
-    if out is not None:
-        say(f"\nWritten to {out}")
-    raise typer.Exit(console.MISSED if design.status == "missed" else 0)

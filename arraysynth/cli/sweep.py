@@ -19,7 +19,7 @@ from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.kinds import FilePath
 from arraysynth.core.parallel import local_processes
 from arraysynth.core.startup import INTERRUPTED
-from arraysynth.io.atomic import write_together
+from arraysynth.io.atomic import WriteError, write_together
 from arraysynth.io.problem import load_problem
 from arraysynth.io.text import plain
 from arraysynth.plots.style import WIDE
@@ -69,12 +69,15 @@ def sweep_command(
         except KeyboardInterrupt:
             say("interrupted: finished points are kept. Repeat the command to go on.", sys.stderr)
             raise typer.Exit(INTERRUPTED) from None
+        say(result)
         files: dict[FilePath, bytes | str] = {out / "sweep.csv": csv_text(result)}
-        write_together(files | ({out / "sweep.png": _picture(result)} if plots else {}))
-        if not plots and (out / "sweep.png").is_file():
+        files |= {out / "sweep.png": _picture(result)} if plots else {}
+        try:
             # An earlier curve would be taken for this table's.
-            (out / "sweep.png").unlink()
-        say(f"{result}\n\nWritten to {out}")
+            write_together(files, remove=[] if plots else [out / "sweep.png"])
+        except WriteError as error:
+            raise InputError(f"{error} The points are kept: then repeat the command.") from None
+        say(f"\nWritten to {out}")
     raise typer.Exit(console.SOLVER_FAILED * any(point.status == "failed" for point in result))
 
 

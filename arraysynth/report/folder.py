@@ -20,6 +20,9 @@ def save_results(folder: FilePath, result: Design | Conflict, *, plots: bool = T
     That is `weights.csv`, `design.json`, `report.json` and, with `plots`, the figures and a
     self-contained `report.html`. An `InfeasibleError`'s conflict has only the reports. It leaves
     any earlier design in place, and keeps that design's reports as `previous-report.*`.
+
+    If any file cannot be written, as when it is open in Excel, the folder is left as it was and an
+    `InputError` names the file.
     """
     require(
         isinstance(result, Design | Conflict),
@@ -40,8 +43,8 @@ def save_results(folder: FilePath, result: Design | Conflict, *, plots: bool = T
             path for path in (folder / "report.json", folder / "report.html") if path.is_file()
         ]
         files |= {f"previous-{path.name}": read_bytes(path) for path in reports}
-    write_together({folder / name: content for name, content in files.items()})
-    for name in stale - files.keys():
-        if (folder / name).is_file():
-            (folder / name).unlink()
+    write_together(
+        {folder / name: content for name, content in files.items()},
+        remove=[folder / name for name in sorted(stale - files.keys())],
+    )
     return [folder / name for name in files]

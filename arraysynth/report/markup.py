@@ -1,4 +1,7 @@
-"""The HTML of a report's parts. Every string that comes in is escaped here."""
+"""The HTML of a report's parts. Every string that comes in is escaped here.
+
+A template library would save nothing: `element` escapes all text, and drops control characters.
+"""
 
 import base64
 import html
