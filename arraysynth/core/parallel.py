@@ -1,16 +1,26 @@
 """Independent tasks on any executor, with the same results wherever they run."""
 
+import math
 import multiprocessing
 import pickle
 import signal
+import time
+import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from arraysynth.core.blas import one_blas_thread
-from arraysynth.core.errors import SolverError, require
+from arraysynth.core.errors import SolverError, require, warn
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -25,6 +35,15 @@ _IDLE_SECONDS = 30  # A worker whose parent was killed leaves after this long.
 _POLL_SECONDS = 0.2  # On Windows a wait without a timeout does not notice Ctrl-C.
 _MOST_WORKERS = 60  # Windows cannot wait on more processes than this.
 _IN_TASK = ContextVar("in_task", default=False)
+_OWN_POOLS: weakref.WeakSet[Executor] = weakref.WeakSet()
+_CENSUS_SECONDS = 2.0
+_NO_WORKERS_SECONDS = 20.0  # Long enough for Dask to restart a worker.
+
+
+class WorkerError(SolverError):
+    """A worker died, or the executor dropped a task. In a sweep, `sweep` holds what was done."""
+
+    sweep: Any = None
 
 
 def run_all(
@@ -39,11 +58,25 @@ def run_all(
     Without an executor, local processes are used if that is `worthwhile`, there are two or more
     tasks and cores, and this is not itself a task. Otherwise the tasks run here, in order.
     Every task gets one BLAS thread. Leaving the loop early cancels the tasks that are left.
+    If a worker dies, the tasks that can still finish do so, and then `WorkerError` is raised.
     """
     require_executor(executor)
     tasks = list(tasks)
     workers = _workers(len(tasks)) if executor is None and worthwhile else 1
-    parcels = _parcels(function, tasks) if executor is not None or workers > 1 else None
+    parcels = None
+    if executor is not None or workers > 1:
+        import cloudpickle
+
+        try:
+            parcels = [cloudpickle.dumps((function, task)) for task in tasks]
+        # An object may refuse to be pickled with an error of any class.
+        except Exception as error:
+            if executor is not None:
+                warn(
+                    f"The executor is not used, and the work runs in this process, because a "
+                    f"function of the problem cannot be sent to it ({error}). Have the function "
+                    "make such objects itself, or use plain data."
+                )
     if parcels is None:
         for index, task in enumerate(tasks):
             with _as_task():
@@ -87,6 +120,7 @@ def local_processes(workers: int) -> Iterator[Executor]:
         initargs=(signal.SIGINT, signal.SIG_IGN),
         env=dict.fromkeys(_THREAD_VARIABLES, "1"),
     )
+    _OWN_POOLS.add(pool)
     try:
         yield pool
     except BaseException:
@@ -104,16 +138,6 @@ def _workers(tasks: int) -> int:
     return min(tasks, int(loky.cpu_count()))
 
 
-def _parcels(function: Callable[[_Task], Any], tasks: list[_Task]) -> list[bytes] | None:
-    """Return each call as bytes that any executor can carry, or None if one cannot travel."""
-    import cloudpickle
-
-    try:
-        return [cloudpickle.dumps((function, task)) for task in tasks]
-    except (pickle.PicklingError, TypeError):
-        return None
-
-
 def _perform(parcel: bytes) -> bytes:
     import cloudpickle
 
@@ -124,23 +148,78 @@ def _perform(parcel: bytes) -> bytes:
 
 def _gather(executor: Executor, parcels: list[bytes]) -> Iterator[tuple[int, Any]]:
     pending: dict[Future[bytes], int] = {}
+    death: BaseException | None = None
+    census = _Census(executor)
     try:
-        for index, parcel in enumerate(parcels):
-            pending[executor.submit(_perform, parcel)] = index
+        try:
+            for index, parcel in enumerate(parcels):
+                pending[executor.submit(_perform, parcel)] = index
+        except BrokenExecutor as error:
+            death = error
         while pending:
-            done, _ = wait(pending, _POLL_SECONDS, FIRST_COMPLETED)
+            wait(pending, _POLL_SECONDS, FIRST_COMPLETED)
+            # `wait` misses a future that was cancelled when its executor was shut down.
+            errors = {future: _error_of(future) for future in pending if future.done()}
             # Results come before failures, so that the caller can keep all that was finished.
-            for future in sorted(done, key=lambda one: (one.exception() is not None, pending[one])):
-                yield pending.pop(future), pickle.loads(future.result())
-    except BrokenExecutor as error:
-        raise SolverError(
-            "A worker process died, perhaps for lack of memory. Use fewer workers."
-        ) from error
+            for future in sorted(errors, key=lambda one: (errors[one] is not None, pending[one])):
+                index = pending.pop(future)
+                if _is_death(errors[future]):
+                    death = death or errors[future]
+                else:
+                    yield index, pickle.loads(future.result())
+            if not errors:
+                census.require_workers()
     finally:
         # loky fails on cancelled futures when it kills its workers, which cancels them anyway.
-        if not type(executor).__module__.startswith("loky"):
+        if executor not in _OWN_POOLS:
             for future in pending:
                 future.cancel()
+    if isinstance(death, CancelledError):
+        raise WorkerError(
+            "The executor dropped a task: it was shut down, or its scheduler was lost. Start it "
+            "again."
+        ) from death
+    if death is not None:
+        raise WorkerError(
+            "A worker process died, perhaps for lack of memory. Use fewer workers, or give each "
+            "more memory."
+        ) from death
+
+
+def _error_of(future: Future[bytes]) -> BaseException | None:
+    return CancelledError() if future.cancelled() else future.exception()
+
+
+def _is_death(error: BaseException | None) -> bool:
+    # Dask's class is known by name, since Dask may not be installed.
+    is_dasks = type(error).__name__ == "KilledWorker"
+    return is_dasks or isinstance(error, BrokenExecutor | CancelledError)
+
+
+class _Census:
+    """Notices that a Dask cluster has lost its last worker, for which Dask would wait for ever."""
+
+    def __init__(self, executor: Executor) -> None:
+        is_dask = type(executor).__module__.startswith("distributed.")
+        self._client = getattr(executor, "_client", None) if is_dask else None
+        self._asked = -math.inf
+        # A cluster that has had no worker yet may be waiting in a job queue.
+        self._seen = math.inf
+        self.require_workers()
+
+    def require_workers(self) -> None:
+        now = time.monotonic()
+        if self._client is None or now < self._asked + _CENSUS_SECONDS:
+            return
+        self._asked = now
+        # A lost scheduler cancels the tasks, which is reported as such.
+        with suppress(OSError, RuntimeError):
+            self._seen = now if self._client.nthreads() else self._seen
+        if now - self._seen > _NO_WORKERS_SECONDS:
+            raise WorkerError(
+                f"Every Dask worker died, and none came back within {_NO_WORKERS_SECONDS:g} s. "
+                "Start them again, with more memory if they ran out of it."
+            )
 
 
 @contextmanager

@@ -11,7 +11,6 @@ import numpy as np
 from arraysynth.analysis.check import Judge, reference_level, worst_violation_db
 from arraysynth.core.arrays import Complexes, from_db, to_db
 from arraysynth.core.errors import require
-from arraysynth.core.parallel import run_all
 from arraysynth.spec.constraints import AmplitudeRange
 from arraysynth.spec.objectives import WeightNorm, weight_energy
 from arraysynth.spec.problem import Problem, has_cvxpy_terms, label_of
@@ -173,7 +172,7 @@ def _race(run: Run, tasks: list[_Task], *, worthwhile: bool) -> list[tuple[Found
     def ranked() -> list[int]:
         return sorted(results, key=lambda index: (results[index].rank, index))
 
-    for index, (found, iterations) in run_all(_follow, tasks, run.executor, worthwhile=worthwhile):
+    for index, (found, iterations) in run.run_all(_follow, tasks, worthwhile=worthwhile):
         results[index] = found
         run.count("iterations", iterations)
         run.latest = lambda: results[ranked()[0]].weights

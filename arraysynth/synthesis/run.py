@@ -6,12 +6,16 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
+from typing import TypeVar
 
+from arraysynth.core import parallel
 from arraysynth.core.arrays import Complexes, Ints
 from arraysynth.core.blas import callers_blas_threads, one_blas_thread
-from arraysynth.core.parallel import in_task
 from arraysynth.core.text import printable
 from arraysynth.solvers.program import THREADED_FROM
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
 _QUIET_SECONDS = 1.0
 
@@ -50,6 +54,7 @@ class Run:
     seed: int = 0
     starts: int = 4
     executor: Executor | None = None
+    used_executor: bool = False
     stage: str = ""
     latest: Callable[[], Complexes] | None = None
     """Gives the unsteered weights to return if the solve is stopped now."""
@@ -69,6 +74,13 @@ class Run:
     def count(self, name: str, amount: int = 1) -> None:
         """Add to one of the tallies that the report shows."""
         self.counts[name] = self.counts.get(name, 0) + amount
+
+    def run_all(
+        self, function: Callable[[_Task], _Result], tasks: list[_Task], *, worthwhile: bool
+    ) -> Iterator[tuple[int, _Result]]:
+        """Run independent tasks on this solve's executor, as `parallel.run_all` does."""
+        self.used_executor = True
+        return parallel.run_all(function, tasks, self.executor, worthwhile=worthwhile)
 
     def tick(self) -> None:
         """Show progress now and then, and raise `OutOfTime` once the limit has passed."""
@@ -98,6 +110,6 @@ class Run:
 @contextmanager
 def blas_threads(unknowns: int = 0) -> Iterator[None]:
     """Use one BLAS thread inside, or for a large Newton matrix as many as the caller had."""
-    is_threaded = unknowns >= THREADED_FROM and not in_task()
+    is_threaded = unknowns >= THREADED_FROM and not parallel.in_task()
     with one_blas_thread(), callers_blas_threads() if is_threaded else nullcontext():
         yield

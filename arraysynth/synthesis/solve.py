@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from arraysynth.analysis.check import Judge, worst_violation_db
 from arraysynth.core.arrays import Complexes, weight_vector
-from arraysynth.core.errors import located, require
+from arraysynth.core.errors import located, require, warn
 from arraysynth.core.kinds import checked_arguments
 from arraysynth.fields.transform import steering
 from arraysynth.solvers.cvxpy_call import solver_name
@@ -51,7 +51,8 @@ def solve(
         progress: Whether to show a progress line on standard error. By default, on a terminal.
         seed: Seeds every random choice, so that the same seed gives the same weights.
         starts: How many starts a local search tries.
-        executor: Where those starts run. By default large searches use local processes.
+        executor: Where the starts of a phase search run. By default large searches use local
+            processes. A problem with no such search warns that it is not used.
 
     Raises:
         InputError: The problem is ill-posed or past a limit.
@@ -94,6 +95,11 @@ def solve_in(
             raise InfeasibleError(conflict) from None
     finally:
         run.clear_progress()
+    if run.executor is not None and not run.used_executor:
+        warn(
+            "The executor is not used: it runs only the starts of a phase search, and this "
+            "problem had none. Leave it out, or give it to sweep or monte_carlo."
+        )
     return dataclasses.replace(design, statistics={**run.counts, "seconds": run.elapsed})
 
 
