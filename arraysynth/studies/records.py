@@ -5,29 +5,32 @@ is its record, and `KEY.design.json` its design, if it has one, as `save_design`
 """
 
 import dataclasses
-import hashlib
 import importlib.metadata
-import inspect
 import json
-import pickle
-import secrets
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from arraysynth.core.errors import InputError
+from arraysynth.analysis.check import Judge, worst_violation_db
+from arraysynth.core.blas import one_blas_thread
+from arraysynth.core.errors import ArraySynthError
 from arraysynth.core.kinds import FilePath
 from arraysynth.io.atomic import write_together
 from arraysynth.io.design import design_text, load_design
 from arraysynth.io.text import read_bytes
 from arraysynth.spec.problem import Problem, problem_table
+from arraysynth.studies.fingerprint import code_digest, digest, values_digest
 from arraysynth.studies.table import SweepPoint
+from arraysynth.synthesis.design import Design
+from arraysynth.synthesis.review import anchored
 
 FORMAT_VERSION = 1
 _FORMAT = "arraysynth sweep point"
-_DAMAGE = (InputError, ValueError, TypeError, KeyError, AttributeError, RecursionError)
+_SAME_DB = 1e-3
+_RESOLVED_DB = 180.0
+_DAMAGE = (ArraySynthError, ValueError, TypeError, KeyError, AttributeError, RecursionError)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,18 +51,20 @@ class Record:
                 name = getattr(value, "__name__", type(value).__name__)
                 if value not in functions.values():
                     functions[f"{name} {len(functions) + 1}" if name in functions else name] = value
-                return _fingerprint(value)
+                return code_digest(value)
             array = np.asarray(value)
             if array.dtype.kind not in "biufc":
                 return array.tolist()
-            return [array.dtype.str, array.shape, _digest(array.tobytes())]
+            return [array.dtype.str, array.shape, digest(array.tobytes())]
 
         # A title changes no result, so mending one need not cost a sweep.
         table = problem_table(problem, embed=True) | {"title": ""}
         json.dumps(table, default=encode)
         whole = [importlib.metadata.version("arraysynth"), options, table]
+        with one_blas_thread():
+            whole.append(values_digest(problem) if functions else "")
         text = json.dumps(whole, default=encode, sort_keys=True)
-        return cls(_digest(text.encode()), Path(folder), functions)
+        return cls(digest(text.encode()), Path(folder), functions)
 
     def save(self, point: SweepPoint) -> None:
         """Write the point. The record goes last, and vouches for the design by its hash."""
@@ -71,13 +76,13 @@ class Record:
             "status": point.status,
             "message": point.message,
             "metrics": {name: float(value) for name, value in point.metrics.items()},
-            "design": _digest(design) if design else None,
+            "design": digest(design) if design else None,
         }
         files: dict[FilePath, bytes | str] = {self._design: design} if design else {}
         write_together(files | {self._record: json.dumps(table, allow_nan=False, indent=1)})
 
-    def load(self, title: str) -> SweepPoint | None:
-        """Return the point with no values, or None if it is missing, torn or of another version."""
+    def load(self, problem: Problem) -> SweepPoint | None:
+        """Return the point with no values, or None if it is missing, torn or fails its check."""
         try:
             table = json.loads(read_bytes(self._record))
             heading = table["format"], table["format_version"], table["key"]
@@ -90,15 +95,23 @@ class Record:
                     if is_whole
                     else None
                 )
-            if table["design"] != _digest(read_bytes(self._design)):
+            if table["design"] != digest(read_bytes(self._design)):
                 return None
             design = load_design(self._design, functions=self.functions)
-            if design.problem.title != title:
-                design = dataclasses.replace(design, problem=design.problem.replace(title=title))
+            if not _is_true_of(design, problem):
+                return None
+            if design.problem.title != problem.title:
+                renamed = design.problem.replace(title=problem.title)
+                design = dataclasses.replace(design, problem=renamed)
             metrics = {name: float(value) for name, value in table["metrics"].items()}
             return SweepPoint({}, design.status, design, metrics)
         except _DAMAGE:
             return None
+
+    @property
+    def has_files(self) -> bool:
+        """Whether an earlier sweep left a file for this point."""
+        return self._record.is_file() or self._design.is_file()
 
     @property
     def _record(self) -> Path:
@@ -109,21 +122,18 @@ class Record:
         return self.folder / f"{self.key}.design.json"
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]
-
-
-def _fingerprint(function: Callable[..., Any]) -> str:
-    """Hash a function's code and the values that it uses. Nothing is ever unpickled from this."""
-    import cloudpickle
-
-    # A module's function is pickled by name alone, so its code and constants are added.
-    parts: list[Any] = [function]
-    try:
-        if inspect.isfunction(function):
-            used = inspect.getclosurevars(function).globals
-            parts += [function.__code__, function.__defaults__, sorted(used.items())]
-        return _digest(cloudpickle.dumps(parts))
-    except (pickle.PicklingError, TypeError, ValueError):
-        # What cannot be told from a changed function is always solved again.
-        return secrets.token_hex(16)
+def _is_true_of(design: Design, problem: Problem) -> bool:
+    """Return whether a fresh check of the weights gives the status and figures that are stored."""
+    # A solve may have added a gain.
+    judge = Judge(problem if len(design.margins) == len(problem.constraints) else anchored(problem))
+    weights = design.weights * judge.steering.conj()
+    with one_blas_thread():
+        margins, objective_db = judge.margins(weights), judge.objective_db(weights)
+    stored = [design.objective_db, *(margin.margin_db for margin in design.margins)]
+    fresh = [objective_db, *(margin.margin_db for margin in margins)]
+    # Far down in a null, rounding alone moves a margin by many dB.
+    levels = np.clip([stored, fresh], -_RESOLVED_DB, _RESOLVED_DB)
+    is_missed = worst_violation_db(margins) > problem.tolerance_db
+    return is_missed == (design.status == "missed") and bool(
+        np.ptp(levels, axis=0).max() < _SAME_DB
+    )

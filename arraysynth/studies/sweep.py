@@ -6,9 +6,10 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import Any, Literal
 
-from arraysynth.core.errors import InputError, SolverError, require
+from arraysynth.core.errors import InputError, SolverError, require, warn
 from arraysynth.core.kinds import FilePath, checked_arguments
-from arraysynth.core.parallel import run_all
+from arraysynth.core.parallel import WorkerError, run_all
+from arraysynth.io.atomic import WriteError
 from arraysynth.spec.problem import Problem
 from arraysynth.studies.parameters import Parameters, grid_of, require_apart, route_of, varied
 from arraysynth.studies.records import Record
@@ -43,14 +44,15 @@ def sweep(
             the keys of the problem file, joined by dots. An item of a list is picked by its number
             from 1, its name or its kind. A tuple of paths moves together, and takes for each point
             one value for all or a tuple of values. A value of None restores the default.
-        folder: Where each point is kept as soon as it is solved. Points already there are not
-            solved again, so an interrupted or extended sweep loses nothing.
+        folder: Where each point is kept as soon as it is solved. Points already there are
+            checked and not solved again, so an interrupted or extended sweep loses nothing.
         executor: Where the points are solved. By default long sweeps use local processes.
         progress: Whether to show a progress line on standard error. By default, on a terminal.
         backend, solver, time_limit, seed, starts: As for `solve`, at each point.
 
     Raises:
         InputError: A path is wrong, or no point is valid.
+        SolverError: A worker died. Its `sweep` is the table, with the unfinished points "failed".
     """
     require(
         isinstance(problem, Problem),
@@ -80,11 +82,16 @@ def sweep(
             done[index] = SweepPoint({}, "invalid", message=str(error))
             continue
         record = None if folder is None else Record.of(folder, posed, options)
-        kept = None if record is None else record.load(posed.title)
+        kept = None if record is None else record.load(posed)
         if kept is None:
             waiting.append((index, posed, record))
         else:
             done[index] = kept
+
+    def table(points: dict[int, SweepPoint]) -> Sweep:
+        rows = (dataclasses.replace(points[index], values=row) for index, row in enumerate(grid))
+        return Sweep(problem, axes, tuple(rows))
+
     if progress is None:
         progress = sys.stderr is not None and sys.stderr.isatty()
     tasks = [(posed, options) for _, posed, _ in waiting]
@@ -95,17 +102,32 @@ def sweep(
             for number, point in results:
                 index, _, record = waiting[number]
                 if record is not None and point.status not in ("invalid", "failed"):
-                    record.save(point)
+                    _keep(record, point)
                 done[index] = point
                 _show(f"{len(done):,} of {len(grid):,} points", progress)
+    except WorkerError as error:
+        lost = SweepPoint({}, "failed", message=str(error))
+        kept_in = "this error's `sweep`" if folder is None else folder
+        stop = WorkerError(f"{error} {len(done):,} of {len(grid):,} points are kept in {kept_in}.")
+        stop.sweep = table(dict.fromkeys(range(len(grid)), lost) | done)
+        raise stop from error.__cause__
     finally:
         _show("", progress)
     require(
         any(point.status != "invalid" for point in done.values()),
         f"no point of the sweep over {', '.join(routes)} is valid. The first: {done[0].message}",
     )
-    points = (dataclasses.replace(done[index], values=values) for index, values in enumerate(grid))
-    return Sweep(problem, axes, tuple(points))
+    return table(done)
+
+
+def _keep(record: Record, point: SweepPoint) -> None:
+    """Save a point. A folder that takes no files ends the sweep, but one locked file does not."""
+    try:
+        record.save(point)
+    except WriteError as error:
+        if not record.has_files:
+            raise
+        warn(f"{error} That point is in the table, but a later sweep will solve it again.")
 
 
 def _work(problem: Problem) -> int:
