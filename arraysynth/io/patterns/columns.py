@@ -3,7 +3,7 @@
 A role is a component's prefix, or none for the total field, and then a part, such as "phase".
 """
 
-from arraysynth.io.tables.labels import Column, Vocabulary, by_word, neutral
+from arraysynth.io.tables.labels import Column, Vocabulary, by_word, neutral, word_set
 
 _PARTS = {
     "real": "re real",
@@ -103,4 +103,4 @@ def _infer(meanings: set[str], unit: str | None) -> Column:
     return Column(role=prefix + part, unit=unit)
 
 
-VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, frozenset(_EXTRAS.split()), traces=True)
+VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, word_set(_EXTRAS), traces=True)

@@ -17,12 +17,14 @@ from arraysynth.geometry.directions import from_angles
 from arraysynth.geometry.layouts import METRES, SPEED_OF_LIGHT
 from arraysynth.io.patterns.formats import read_patterns
 from arraysynth.io.patterns.samples import Samples, from_ludwig
+from arraysynth.io.positions.columns import VOCABULARY
 from arraysynth.io.positions.coordinates import Options
 from arraysynth.io.positions.listing import position_table, read_listing
 from arraysynth.io.tables.cells import Decimal
 from arraysynth.io.tables.levels import Scale
 from arraysynth.io.tables.quantities import Angles
 from arraysynth.io.tables.selection import Where
+from arraysynth.io.tables.unused import interpret
 from arraysynth.io.tables.workbook import Sheet, table_text
 from arraysynth.io.text import read_bytes
 from arraysynth.io.unsupported import naming_format
@@ -213,13 +215,17 @@ def _indexed(path: Path) -> tuple[list[Path], Floats]:
     """Return the files that an HFSS index lists, and their elements' positions in metres."""
     data = read_bytes(path)
     with located(path):
-        listing = read_listing(position_table(table_text(data)), Options(default_units="m"))
+        table, options = position_table(table_text(data)), Options(default_units="m")
+        result = interpret(table, VOCABULARY, lambda trial: read_listing(trial, options))
+        listing = result.value
         places = listing.coordinates
         if listing.files is None or places.units not in METRES:
             raise InputError(
                 "this is not an element index, with a File Name column and X, Y, Z in metres. "
                 "Give one, or a list of pattern files."
             )
+    for note in result.notes:
+        warn(f"{path}: {note}")
     # An index that is passed around names files beside it, wherever they were first written.
     names = [PureWindowsPath(name).name for name in listing.files]
     files = [path.parent / (name if "." in name[-4:] else f"{name}.ffd") for name in names]

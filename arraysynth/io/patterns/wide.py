@@ -5,7 +5,7 @@ from dataclasses import replace
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError
 from arraysynth.io.patterns.columns import VOCABULARY
-from arraysynth.io.tables.cells import shown
+from arraysynth.io.tables.cells import quantity, shown
 from arraysynth.io.tables.labels import Column
 from arraysynth.io.tables.table import Table
 
@@ -41,6 +41,11 @@ def lengthened(table: Table, most_rows: int) -> Table:
             place = " ".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
             raise InputError(f"{shown(label)} has no trace at {place[:80]}. Export every trace.")
     limits.check_limit("rows", len(cuts) * len(table.rows), most_rows, "Export a coarser grid.")
+    # The labels have decimal points, whichever mark the rows have.
+    written = {
+        values: [v.replace(".", table.decimal) if quantity(v, ".") else v for v in values]
+        for values in cuts
+    }
     fixed = [VOCABULARY.column(name) for name in names]
     return replace(
         table,
@@ -54,9 +59,14 @@ def lengthened(table: Table, most_rows: int) -> Table:
             *quantities.values(),
         ),
         rows=[
-            [*(row[i] for i in shared), *values, *(row[cut[label]] for label in quantities)]
+            [
+                *(row[i] for i in shared),
+                *written[values],
+                *(row[cut[label]] for label in quantities),
+            ]
             for values, cut in cuts.items()
             for row in table.rows
         ],
         lines=table.lines * len(cuts),
+        given_decimal=table.decimal,
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from arraysynth.core.errors import require
 from arraysynth.io.tables.flags import FLAG_WORDS, is_flag
-from arraysynth.io.tables.labels import Column, Vocabulary, axis_labels, by_word, neutral
+from arraysynth.io.tables.labels import Column, Vocabulary, axis_labels, by_word, neutral, word_set
 from arraysynth.io.tables.table import Table
 
 SET_COLUMNS = "Set columns to name each column, such as ['name', 'x', 'y', '-'], '-' to skip one."
@@ -78,7 +78,7 @@ def _infer(meanings: set[str], unit: str | None) -> Column:
     return Column() if role in ("normal", "ecef") else Column(role=role, unit=unit)
 
 
-VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, frozenset(_EXTRAS.split()))
+VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, word_set(_EXTRAS))
 
 
 def implied_header(table: Table) -> tuple[Column, ...]:

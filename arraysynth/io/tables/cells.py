@@ -64,12 +64,16 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?:[{mark}]\d*)?", re.ASCII)
     for mark, group in (".,", ",.")
 }
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3}){1,9}[.,]\d{1,20}", re.ASCII)
 _FRACTION = re.compile(r"[.,](\d*)((?:[ed][+-]?\d*)?)$", re.IGNORECASE)
 
 
 def quantity(cell: str, decimal: Decimal) -> tuple[float, str | None] | None:
     """Return a cell's value and the unit written after it, or None if it is not a number."""
     match = _QUANTITY.fullmatch(cell)
+    if match is None and _SPACED.fullmatch(cell):
+        # Without its decimals, 1 200 could as well be two numbers.
+        match = _QUANTITY.fullmatch(cell.replace(" ", ""))
     if match is None:
         return None
     digits, exponent, unit = match.groups()

@@ -17,6 +17,8 @@ _FUNCTION_OF_W = re.compile(r"(?i:(abs|re|real|im|imag|arg|angle|phase)\(w\))|(m
 _SETTING = re.compile(
     r"(\$?[^\W\d_]\w*) ?= ?(?:'([^']*)'|([^\s,;()\[\]']+(?: ?(?:deg|.?hz)\b)?))", re.I
 )
+# It may also name the solution, as in "- Setup1 : LastAdaptive".
+_SOLUTION = re.compile(r"- \w+ ?: ?\w+")
 _NUMBERED_CUT = re.compile(r"(?<![a-z])(phi)[_ ]?(-?\d+(?:\.\d+)?)(?:_?deg|°)?()(?![\d.])", re.I)
 _RESPELT = {
     r"\[ *\]": " linear ",
@@ -69,7 +71,7 @@ class Vocabulary:
             return Column(label)
         settings = _SETTING.findall(label) or _NUMBERED_CUT.findall(label) if self.traces else []
         if settings:
-            rest = _NUMBERED_CUT.sub("", _SETTING.sub("", label))
+            rest = _SOLUTION.sub("", _NUMBERED_CUT.sub("", _SETTING.sub("", label)))
             rest = re.sub(r"\([ ,;]*\)", "", rest).strip(" -_,;:@") or "gain"
             fixed = tuple((name, first or second) for name, first, second in settings)
             return replace(self._meaning(rest), inferred=True, settings=fixed)
@@ -124,6 +126,11 @@ def by_word(**meanings: str) -> dict[str, str]:
         for meaning, words in meanings.items()
         for word in (meaning, *words.split())
     }
+
+
+def word_set(words: str) -> frozenset[str]:
+    """Return the space-separated words."""
+    return frozenset(words.split())
 
 
 def neutral(words: str) -> dict[str, str]:

@@ -9,7 +9,7 @@ from scipy.special import cosdg, sindg
 from arraysynth.core.arrays import Complexes, Floats, Ints
 from arraysynth.core.errors import require
 from arraysynth.io.tables import cells
-from arraysynth.io.tables.quantities import Angles, degrees, in_units
+from arraysynth.io.tables.quantities import TURN, Angles, degrees, in_units
 from arraysynth.io.tables.table import Table
 
 Scale = Literal["db", "amplitude", "power"]
@@ -85,7 +85,7 @@ def complex_values(
     if level is None and phase is None:
         return None
     size = np.ones(len(table.rows)) if level is None else amplitudes(table, level, scale)
-    turn = np.zeros(1) if phase is None else degrees(table, phase, angles, wrapped=wrapped)
+    turn = np.zeros(1) if phase is None else _phases(table, phase, angles, wrapped)
     return polar(size, turn)
 
 
@@ -207,6 +207,19 @@ def _written_complex(table: Table, index: int) -> Complexes | None:
     table.used.add(index)
     volts = _VOLTS.get(table.column(index).unit or "", 1.0)
     return np.asarray(np.array(values) * volts, dtype=complex)
+
+
+def _phases(table: Table, index: int, angles: Angles | None, wrapped: bool) -> Floats:
+    values, units = table.quantities(index)
+    column = table.column(index)
+    is_open = not (angles or wrapped or any(units) or (values == np.rint(values)).all())
+    if is_open and column.inferred and TURN < np.abs(values).max() <= 360:
+        # An error would leave the column out, which is further from the truth than this guess.
+        table.notes.append(
+            f"{column.label[:40]} has no unit, and was read in degrees. Set angles to be sure."
+        )
+        angles = "deg"
+    return degrees(table, index, angles, wrapped=wrapped)
 
 
 def _attenuated(table: Table, index: int, scale: Scale | None) -> Floats:

@@ -16,121 +16,24 @@ import numpy as np
 from arraysynth.core.errors import InputError
 from arraysynth.io.tables.cells import UNITS, is_number, shown
 from arraysynth.io.tables.headers import recognised
-from arraysynth.io.tables.labels import Column, Vocabulary, words_of
+from arraysynth.io.tables.labels import Column, Vocabulary, word_set, words_of
 from arraysynth.io.tables.table import Table
 
 _Value = TypeVar("_Value")
 
-_IDENTIFIERS = frozenset(
-    [
-        "id",
-        "ids",
-        "uid",
-        "index",
-        "idx",
-        "no",
-        "nr",
-        "num",
-        "number",
-        "serial",
-        "sn",
-        "name",
-        "label",
-        "tag",
-        "barcode",
-        "version",
-        "rev",
-        "revision",
-        "seriennummer",
-        "nummer",
-        "numero",
-        "序号",
-        "编号",
-        "номер",
-    ]
+_IDENTIFIERS = word_set(
+    "id ids uid index idx no nr num number serial sn name label tag barcode version rev "
+    "revision seriennummer nummer numero 序号 编号 номер"
 )
-_SPREADS = frozenset(
-    ["std", "stdev", "stddev", "sigma", "uncertainty", "tolerance", "tol", "accuracy"]
+_SPREADS = word_set("std stdev stddev sigma uncertainty tolerance tol accuracy")
+_EXTRAS = word_set(
+    "element elem el antenna ant mic microphone sensor channel chan ch port source unnamed n s "
+    "row col column i j k ix iy iz ring tile panel module board card slot rack chip subarray "
+    "group station site field array pad tx rx trm part lot batch asset type model count item "
+    "sample point date timestamp year month day epoch mjd temperature temp c humidity note "
+    "notes comment comments remark remarks description installed install of"
 )
-_EXTRAS = frozenset(
-    [
-        "element",
-        "elem",
-        "el",
-        "antenna",
-        "ant",
-        "mic",
-        "microphone",
-        "sensor",
-        "channel",
-        "chan",
-        "ch",
-        "port",
-        "source",
-        "unnamed",
-        "n",
-        "s",
-        "row",
-        "col",
-        "column",
-        "i",
-        "j",
-        "k",
-        "ix",
-        "iy",
-        "iz",
-        "ring",
-        "tile",
-        "panel",
-        "module",
-        "board",
-        "card",
-        "slot",
-        "rack",
-        "chip",
-        "subarray",
-        "group",
-        "station",
-        "site",
-        "field",
-        "array",
-        "pad",
-        "tx",
-        "rx",
-        "trm",
-        "part",
-        "lot",
-        "batch",
-        "asset",
-        "type",
-        "model",
-        "count",
-        "item",
-        "sample",
-        "point",
-        "date",
-        "timestamp",
-        "year",
-        "month",
-        "day",
-        "epoch",
-        "mjd",
-        "temperature",
-        "temp",
-        "c",
-        "humidity",
-        "note",
-        "notes",
-        "comment",
-        "comments",
-        "remark",
-        "remarks",
-        "description",
-        "installed",
-        "install",
-        "of",
-    ]
-)
+_PER_POLARISATION = word_set("cable delay gain phase amp rcu input adc receiver pol")
 _NUMBER_WITH_UNIT = re.compile(r"[+-]?[\d.,]+ ?(?:[pnuµμm]?s|[kuµμn]m|mil|lsb)", re.IGNORECASE)
 _SAMPLE_CELLS = 1000
 _SET_COLUMNS = "Set columns to name each column, with '-' for one to skip."
@@ -241,6 +144,9 @@ def _is_extra(label: str, known: Vocabulary) -> bool:
     if not words:
         return label in ("#", "№")
     if extras.issuperset(words) or _SPREADS.intersection(words):
+        return True
+    # X and Y also name a station's two polarisations, as in "delay x".
+    if words[-1] in ("x", "y") and words[:-1] and _PER_POLARISATION & known.extras >= {*words[:-1]}:
         return True
     # A "tile id" is harmless, but a "phase index" is not.
     has_meaning = any(len(word) > 1 and known.words.get(word) for word in words[:-1])

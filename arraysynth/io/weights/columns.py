@@ -1,7 +1,7 @@
 """The labels of a weight table's columns."""
 
 from arraysynth.io.tables.flags import FLAG_WORDS
-from arraysynth.io.tables.labels import Column, Vocabulary, axis_labels, by_word, neutral
+from arraysynth.io.tables.labels import Column, Vocabulary, axis_labels, by_word, neutral, word_set
 
 _LABELS = by_word(
     x=axis_labels("x"),
@@ -61,4 +61,4 @@ def _infer(meanings: set[str], unit: str | None) -> Column:
     return Column(role=min(exact), unit=unit)
 
 
-VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, frozenset(_EXTRAS.split()))
+VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, word_set(_EXTRAS))

@@ -203,6 +203,17 @@ def test_a_trace_for_every_degree(read):
     np.testing.assert_allclose(read(text).field(DIRECTIONS), 10)
 
 
+def test_decimal_commas_below_labels_with_points(read):
+    header, *rows = wide([("dB(GainTotal) []", DB)]).replace(",", ";").splitlines(keepends=True)
+    element = read(header + "".join(rows).replace(".", ","), frequency=2.4e9)
+    np.testing.assert_allclose(element.field(DIRECTIONS), SIZE)
+
+
+def test_traces_that_name_their_solution(read):
+    text = wide([("dB(GainTotal) []", DB)], "Setup1 : LastAdaptive Freq='2.4GHz' ")
+    np.testing.assert_allclose(read(text).field(DIRECTIONS), SIZE)
+
+
 def test_a_missing_trace_is_refused(read):
     text = wide([("mag(rETotal) [V]", SIZE), ("phase_deg", THETA)])
     with pytest.raises(syn.InputError, match="has no trace at"):

@@ -128,6 +128,11 @@ def test_map_coordinates_are_not_taken_for_earth_centred_ones(read):
         read(table("x,y,z", GRID), frame="enu")
 
 
+def test_digits_grouped_by_spaces(read):
+    found = read("x;y\n4\u202f045\u202f456,405;0,5\n-1 200,25;0\n").positions
+    assert found[:, 0].tolist() == [4045456.405, -1200.25]
+
+
 def test_latitude_longitude_and_height(read):
     text = "Latitude,Longitude,Altitude\n45,7,100\n45.0001,7,100\n45,7.0001,102\n"
     found = read(text, units=None).positions
@@ -156,7 +161,7 @@ def test_a_missing_part_of_the_normals_is_zero(read):
     "label",
     [
         *("rotation", "Rotation (deg)", "serial", "Serial Number", "S/N", "tile_id", "row", "#"),
-        *("Cable length (m)", "delay_ns", "dish_diameter", "sigma_x", "RCU-X id", "TPM", "ix"),
+        *("Cable length (m)", "delay_ns", "dish_diameter", "sigma_x", "RCU-X", "TPM", "ix"),
     ],
 )
 def test_ordinary_extras_are_silent(read, label):

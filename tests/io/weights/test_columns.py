@@ -154,6 +154,12 @@ def test_a_title_does_not_set_the_scale(saved, title):
     assert syn.load_weights(saved(f"{title}\n0.5\n1\n")).tolist() == [0.5, 1]
 
 
+def test_a_phase_shift_past_two_pi_is_read_in_degrees_and_reported(saved):
+    with pytest.warns(syn.DesignWarning, match="read in degrees"):
+        weights = syn.load_weights(saved("w,phase_shift\n1,22.5\n1,337.5\n"))
+    np.testing.assert_allclose(np.angle(weights, deg=True), [22.5, -22.5])
+
+
 def test_a_comment_that_fails_as_a_header_stays_a_comment(saved):
     with pytest.warns(syn.DesignWarning, match="not taken as their header.*Set scale"):
         assert syn.load_weights(saved("# tx gain\n0.5\n1\n")).tolist() == [0.5, 1]
