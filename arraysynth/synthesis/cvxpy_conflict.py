@@ -19,7 +19,7 @@ from arraysynth.synthesis.conflict import Conflict, Culprit, started_at
 from arraysynth.synthesis.convex import Convex, Unmet
 from arraysynth.synthesis.review import anchored
 from arraysynth.synthesis.run import OutOfTime, Run
-from arraysynth.synthesis.tightening import _shifted
+from arraysynth.synthesis.tightening import shifted
 
 
 def with_own_constraints(conflict: Conflict, run: Run) -> Conflict:
@@ -122,8 +122,8 @@ def _eased(item: Constraint, limits: tuple[str, ...], easing_db: float) -> Const
         return item
     return mask(
         item.region,
-        min_db=_shifted(item.low, -easing_db * ("min_db" in limits)),
-        max_db=_shifted(item.high, easing_db * ("max_db" in limits)),
+        min_db=shifted(item.low, -easing_db * ("min_db" in limits)),
+        max_db=shifted(item.high, easing_db * ("max_db" in limits)),
         polarization=item.channel.polarization,
         port=item.channel.port,
         name=item.name,

@@ -91,7 +91,13 @@ def solve_in(
             design = _solve(problem, run, start)
     except Unmet as unmet:
         with blas_threads():
-            conflict = with_own_constraints(explain(unmet, remedies=remedies), run)
+            try:
+                conflict = with_own_constraints(explain(unmet, remedies=remedies), run)
+            except KeyboardInterrupt:
+                nearest = unmet.easing.weights
+                run.latest = lambda: nearest
+                judge, reason = Judge(anchored(problem)), "The solve was interrupted"
+                raise Interrupted(judged(judge, _stopped(judge, run, None, reason))) from None
             raise InfeasibleError(conflict) from None
     finally:
         run.clear_progress()

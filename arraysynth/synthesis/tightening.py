@@ -60,15 +60,16 @@ def _tighter(item: Constraint, amount_db: float) -> Constraint:
         amount_db = min(amount_db, _MOST_OF_GAP * (item.high.level_db - item.low.level_db))
     return mask(
         item.region,
-        min_db=_shifted(item.low, amount_db),
-        max_db=_shifted(item.high, -amount_db),
+        min_db=shifted(item.low, amount_db),
+        max_db=shifted(item.high, -amount_db),
         polarization=item.channel.polarization,
         port=item.channel.port,
         name=item.name,
     )
 
 
-def _shifted(level: Level | None, shift_db: float) -> Level | float | None:
+def shifted(level: Level | None, shift_db: float) -> Level | float | None:
+    """Return a level raised by some dB, as `mask` takes it."""
     if isinstance(level, Flat):
         return level.level_db + shift_db
     return level and _Shifted(level, shift_db)

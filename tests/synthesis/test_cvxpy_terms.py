@@ -277,6 +277,16 @@ def test_a_conflict_names_the_users_constraint_and_every_remedy_works(
             assert syn.solve(problem).status == "optimal", remedy
 
 
+def test_ctrl_c_during_the_search_for_remedies_raises_interrupted(monkeypatch):
+    def pressed(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sys.modules[syn.solve.__module__], "with_own_constraints", pressed)
+    with pytest.raises(syn.Interrupted) as stop:
+        syn.solve(masked(lambda w: cp.abs(w) <= 0.01))
+    assert stop.value.design.status == "missed"
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 @pytest.mark.parametrize("phase", ["factorising", "iterating"])
 def test_ctrl_c_under_scs_raises_interrupted(phase):
