@@ -22,8 +22,9 @@ _SHARES = np.array(
 _COSTLY = np.array(
     [value in option.slow + option.rare for option in OPTIONS for value in option.values]
 )
-# Each costly value in a case makes the next this much less likely.
-_ANOTHER_COSTLY = 0.3
+_PLAIN = np.diff(_OWNERS, prepend=-1) > 0
+# The odds of a value are multiplied by this for each costly value that the case has already.
+_BESIDE_COSTLY = np.select([_COSTLY, _PLAIN], [0.5, 2.0], 1.0)
 
 
 def _filled(rng, given, uncovered=None):
@@ -37,7 +38,7 @@ def _filled(rng, given, uncovered=None):
             is_free = ~_CLASHES[members][:, row].any(axis=1)
             is_clean &= is_free.any()
             odds = _SHARES[members] * (is_free if is_free.any() else 1)
-            odds = odds * _ANOTHER_COSTLY ** (_COSTLY[members] * (1 + _COSTLY[row].sum()))
+            odds = odds * _BESIDE_COSTLY[members] ** (_COSTLY[row].sum() + 2 * _COSTLY[members])
             if uncovered is not None:
                 odds = odds * (1 + uncovered[members][:, row].sum(axis=1))
             row.append(members[np.searchsorted(odds.cumsum(), rng.random() * odds.sum())])

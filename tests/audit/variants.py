@@ -122,7 +122,7 @@ def rotated(table, files, antenna, rng):
     array |= {"dead": list(layout.dead), "frequency": table["array"].get("frequency")}
     if np.ptp(array["coordinates"][:, 1:], axis=0).max() < 1e-6 and not antenna.is_line:
         return None
-    if element["kind"] != "isotropic" and (layout.axes is not None or freedom == "any"):
+    if layout.axes is not None or (element["kind"] != "isotropic" and freedom == "any"):
         axes = (
             np.tile(np.eye(3), (len(layout.positions), 1, 1))
             if layout.axes is None

@@ -8,11 +8,20 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from audit.cases import evaluated
-from audit.checks import agreement, design, proofs
+from audit.checks import agreement, design, notes, proofs
 from audit.checks.context import LISTED, Context
 from audit.driver import Package
 
-CPU_SECONDS = 10.0
+CPU_SECONDS = 6.0
+DESIGN_CHECKS = (
+    design.check_mask,
+    design.check_objective,
+    design.check_status,
+    design.check_weights,
+    notes.check_uncovered_lobe,
+    proofs.check_bound,
+    design.check_again,
+)
 
 
 @dataclass(frozen=True)
@@ -65,9 +74,7 @@ def _run(context, is_clash):
         context.counts.append(f"clash: {answer.status}")
         return
     if answer.design is not None:
-        for check in (design.check_mask, design.check_objective, design.check_status):
-            check(context, answer.design)
-        for check in (design.check_weights, design.check_again, proofs.check_bound):
+        for check in DESIGN_CHECKS:
             check(context, answer.design)
     if answer.conflict is not None:
         proofs.check_infeasible(context, answer.conflict)

@@ -23,7 +23,9 @@ def _references(context, restrictions, weights):
     kinds = [item["kind"] for item in constraints_of(table)] + [objective_of(table)["kind"]]
     places = sum(map(kinds.count, ("gain", "directivity", "least_squares", "cvxpy_constraints")))
     has_choice = places > 1 or any("min_db" in item for item in table["constraints"])
-    has_choice |= not antenna.is_factored and (antenna.copolar or table.get("weights") == "real")
+    has_choice |= not antenna.is_factored and bool(
+        antenna.copolar or table.get("weights") == "real"
+    )
     is_free = restrictions.phase == "any" and not restrictions.keeps_elements
     others = []
     if has_choice and is_free and odd.odd_beam_of(table) is None:
@@ -75,7 +77,7 @@ def check_bound(context, design):
             )
         return
     is_mean = goal["kind"] in ("region_power", "least_squares")
-    if is_mean and context.antenna.is_swept:
+    if not objectives.is_defined(context.antenna, goal):
         context.counts.append("bound: outside the model")
         return
     sign = -1 if goal["kind"] in objectives.MAXIMISED else 1
@@ -125,6 +127,9 @@ def _remedies(table, conflict):
             change_db = item.easing_db if item.limit == "max_db" else -item.easing_db
             eased = variants.shifted(table, {item.limit}, change_db, item.index)
             found[f"easing {item.limit} of {item.label} by {item.easing_db} dB"] = eased
+        if item.removable:
+            rest = [other for n, other in enumerate(table["constraints"]) if n != item.index]
+            found[f"removing {item.label}"] = table | {"constraints": rest}
         if item.start is not None:
             found[f"starting {item.label} at {item.start}°"] = variants.started_at(
                 table, item.index, item.start

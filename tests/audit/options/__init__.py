@@ -46,8 +46,15 @@ _RULES = [
     (_only("cap", "amplitude_range"), _only("thinning", "some") + _only("objective", "cvxpy_cost")),
     (_only("steer", "behind"), _only("measure", "sine") + _but("scan", "none")),
     (_only("steer", "behind"), _only("element", "cosine", "dipole_over_ground")),
+    (
+        _only("taper", "bayliss", "bayliss_discrete", "zolotarev"),
+        _only("array", "line_y", "line_z"),
+    ),
     (_DISCRETE, _but("array", *_GRIDS)),
-    (_only("taper", "chesley", "airy"), _only("array", *_ALL_LINES)),
+    (
+        _only("taper", "chesley", "airy", "taylor_circular", "bayliss_circular"),
+        _only("array", *_ALL_LINES),
+    ),
 ]
 CLASHES = frozenset(frozenset(pair) for rule in _RULES for pair in itertools.product(*rule))
 """Pairs of (option, value) that the package refuses, or that make no sense.

@@ -229,15 +229,15 @@ OPTIONS = [
     ),
     Option(
         "array",
-        0.2,
+        0.3,
         {name: _array(shape) for name, shape in SHAPES.items()},
         slow=("rough", "outward_rings", "cylinder", "tilted_plane"),
     ),
     Option(
         "element",
-        0.5,
+        0.6,
         {"none": {}} | {name: _element(item) for name, item in ELEMENTS.items()},
-        slow=("embedded", "embedded_files", "polarised_embedded"),
+        slow=tuple(name for name in ELEMENTS if name.startswith(("embedded", "polarised"))),
     ),
     Option(
         "steer",

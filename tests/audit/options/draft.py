@@ -98,13 +98,18 @@ class Draft:
         length = spreads[-1] if self.layout.is_line else spreads[-2]
         return float(np.degrees(np.arcsin(1 / max(length, 1.5))))
 
+    @property
+    def widest(self):
+        """The latest start of the sidelobes. A lattice's period ends half way to a grating lobe."""
+        return (
+            float(np.degrees(np.arcsin(min(0.4 / self["spacing"], 0.8)))) if self["extent"] else 58
+        )
+
     @functools.cached_property
     def start(self):
         """Where the sidelobes begin, in degrees from the beam."""
         is_wide = self.choices["beam"] not in ("gain", "implied")
-        return round(
-            min(self.lobe * (self.between(1.0, 1.5) + 0.7 * is_wide), self.pick(50, 60)), 1
-        )
+        return round(min(self.lobe * (self.between(1.0, 1.5) + 0.7 * is_wide), self.widest), 1)
 
     @functools.cached_property
     def top(self):

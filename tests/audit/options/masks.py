@@ -78,7 +78,7 @@ def _no_shelf(d):
 
 def _port(name):
     def draw(d):
-        start = min(d.start + 0.5 * d.lobe, 65)
+        start = min(d.start + 0.5 * d.lobe, 1.15 * d.widest)
         return [_ceiling(d, {"kind": "shelf", **_rings(d), "start": start, "port": name})]
 
     return draw
@@ -140,6 +140,12 @@ def _least_squares(d):
     return {"kind": "least_squares", "region": lit, "target_db": target_db, "quiet": quiet}
 
 
+def _directivity(d):
+    front = d.antenna.front
+    is_in_front = front is not None and front @ d.antenna.beam > 0.1
+    return {"kind": "directivity", "half_space": is_in_front and d.pick(False, True)}
+
+
 def _beamwidth(d):
     keys = {**d["measure"], **d["extent"]}
     reached_db = d.reached_db({"kind": "shelf", "start": d.start, "max_db": 0, **keys})
@@ -153,7 +159,7 @@ OBJECTIVES = {
     "region_power": lambda d: {"kind": "region_power", "region": region(d), **_polarised(d)},
     "least_squares": _least_squares,
     "beamwidth": _beamwidth,
-    "directivity": lambda d: {"kind": "directivity", "half_space": d.pick(False, False, True)},
+    "directivity": _directivity,
     "slope": lambda d: {"kind": "slope"},
     "sensitivity": lambda d: {"kind": "sensitivity"},
     "cvxpy_cost": _own_cost,

@@ -75,6 +75,17 @@ class Antenna:
         return np.array([[1, 0, 0], [0, w, -v], [0, v, w]])
 
     @functools.cached_property
+    def front(self):
+        """The middle of the half space in front, or None where that takes a judgement."""
+        spreads, ways = np.linalg.eigh(np.cov(self.positions.T, bias=True))
+        if spreads[0] > 1e-3 * spreads[2] + 0.01:
+            return np.eye(3)[2]
+        if self.layout.axes is not None:
+            normal = self.layout.axes[:, :, 2].mean(axis=0)
+            return normal if abs(normal @ ways[:, 0]) > 0.999999 else None
+        return np.eye(3)[2] if self.layout.is_planar and self.beam[2] > 0 else None
+
+    @functools.cached_property
     def basis(self):
         """The matrix from one weight per subarray to one per element, with none to dead ones."""
         labels = np.arange(len(self.positions))

@@ -1,5 +1,6 @@
 """The value of each kind of objective, as a range that allows for the oracle's own error."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -37,12 +38,25 @@ class MeanSquare:
         return float(db(np.linalg.norm(self.matrix @ weights - self.target)))
 
 
+def _is_curve(antenna, region):
+    return region["kind"] == "cut" or (antenna.is_line and not regions.counts_whole(region))
+
+
+def is_defined(antenna, goal):
+    """The manual does not weigh a curve against an area, or the steerings of a sector."""
+    if goal["kind"] not in ("region_power", "least_squares"):
+        return True
+    parts = [goal[key] for key in ("region", "quiet") if key in goal]
+    return antenna.scan is None and len({_is_curve(antenna, part) for part in parts}) == 1
+
+
 def _nodes(antenna, region, count):
     """Return about `count` samples that share a region equally, and the share of each."""
     if region["kind"] == "cut":
         steps = (np.arange(count // 4) + 0.5) / (count // 4)
-        return antenna.nominal(regions.charts(region, antenna)[0](steps, steps, None)), 1.0
-    is_curve, total = antenna.is_line and not regions.counts_whole(region), 4000
+        points = regions.charts(region, antenna)[0](steps, steps, None)
+        return antenna.nominal(points), float(sphere.angle_between(*points[:2])) / 360
+    is_curve, total = _is_curve(antenna, region), 4000
     for _ in range(2):
         angles = 360 * (np.arange(total) + 0.5) / total
         points = sphere.polar(angles) @ antenna.axes if is_curve else sphere.fibonacci(total)
@@ -55,8 +69,11 @@ def _nodes(antenna, region, count):
 def region_mean_square(antenna, goal, count):
     polarization = "co" if goal["kind"] == "least_squares" else goal.get("polarization", "total")
     matrices, targets, total = [], [], 0
+    ratios = np.unique(np.linspace(*antenna.band, 3))
     for key in (key for key in ("region", "quiet") if key in goal):
         samples, share = _nodes(antenna, goal[key], count)
+        every = samples[np.tile(np.arange(len(samples)), len(ratios))]
+        samples = dataclasses.replace(every, ratios=np.repeat(ratios, len(samples)))
         rows = antenna.rows(samples, polarization).reshape(-1, len(antenna.positions))
         target = np.zeros(len(rows))
         if goal["kind"] == "least_squares" and key == "region":
@@ -77,6 +94,8 @@ def radiated_power(antenna, goal, count):
     theta = np.concatenate([45 * (nodes + 1) + start for start in halves])
     sizes = np.tile(sizes, len(halves)) * sphere.sin(theta) * np.pi / 8 / (4 * order)
     points = sphere.polar(theta[:, None], (np.arange(4 * order) + 0.3) * 90 / order)
+    if goal.get("half_space"):
+        points = points @ np.array([*sphere.tangents(antenna.front), antenna.front])
     rows = antenna.rows(antenna.nominal(points)) * np.repeat(sizes, 4 * order)[:, None, None] ** 0.5
     matrix = rows.reshape(-1, len(antenna.positions))
     return MeanSquare(matrix, np.zeros(len(matrix)))
@@ -95,8 +114,7 @@ def _mean_db(antenna, goal, weights, least_error_db):
 
 
 def _region_mean(antenna, goal, weights):
-    # The manual does not say how a band or a scan sector is averaged.
-    if antenna.is_swept:
+    if not is_defined(antenna, goal):
         return Range()
     mean_db, error_db = _mean_db(antenna, goal, weights, 0.1)
     return Range.about(mean_db, error_db) if np.isfinite(mean_db) else Range()

@@ -1,0 +1,60 @@
+"""A high lobe that no ceiling covers must be named in a note. Only clear cases are judged."""
+
+import numpy as np
+
+from audit.oracle import dense, regions, sphere
+from audit.oracle.limits import ODD_BEAMS, Limit, constraints_of, limits_of, objective_of
+from audit.oracle.margins import described
+
+_ABOVE_DB = 1.0
+_DIP_DB = 6.0
+
+
+def _has_one_pencil_beam(items):
+    return not any(
+        item["kind"] in (*ODD_BEAMS, "least_squares", "beamwidth")
+        or "min_db" in item
+        or (item["kind"] == "gain" and "theta" in item)
+        for item in items
+    )
+
+
+def _is_lobe(antenna, weights, sample):
+    """Return whether a sample is a summit, with a deep dip in the array factor on the way to it."""
+    turns = np.array([0, 180]) if antenna.is_line else np.arange(8) * 45
+    local = sphere.around(antenna.axes @ sample.points[0], np.array(6 * antenna.lobe), turns)
+    heights = antenna.magnitude(weights, sample + antenna.nominal(local @ antenna.axes))
+    way = np.linspace(0, 1, 50)[:, None] * antenna.offsets(sample)
+    terms = antenna.rows(sample)[0] * weights
+    factor = np.linalg.norm(np.exp(-2j * np.pi * way @ antenna.centred.T) @ terms.T, axis=1)
+    return heights.argmax() == 0 and factor.min() < sphere.from_db(-_DIP_DB) * factor[[0, -1]].min()
+
+
+def check_uncovered_lobe(context, design):
+    antenna, weights = context.antenna, context.unsteered(design.weights)
+    items = [*constraints_of(context.table), objective_of(context.table)]
+    if antenna.is_swept or "hardware" in context.table or not _has_one_pencil_beam(items):
+        return
+    covered, levels_db = [], []
+    for item, limit in ((item, limit) for item in items for limit in limits_of(item)):
+        if limit.port == "sum" and limit.polarization != "cross":
+            covered.append(limit.region)
+            samples = dense.scatter(antenna, limit.region, 300)
+            level_db = limit.level_db(samples, antenna).max(initial=-300)
+            if item["kind"] != "null":
+                levels_db.append(design.objective_db if item is items[-1] else level_db)
+    shapes = [leaf for region in covered for leaf in regions.leaves(region)]
+    if not levels_db or any("extent" in shape for shape in shapes):
+        return
+    is_one_sided = antenna.layout.is_planar and antenna.is_factored
+    view = {"kind": "ring"} if is_one_sided else {"kind": "cone", "radius": 180}
+    rest = Limit({"kind": "difference", "regions": [view, *covered]}, max(levels_db) + _ABOVE_DB)
+    peaks = dense.search(antenna, rest, weights)
+    for index in np.flatnonzero(peaks.excess_db > 0)[:30]:
+        if _is_lobe(antenna, weights, lobe := peaks.samples[[index]]):
+            context.counts.append("a high lobe under no ceiling")
+            if not any("no ceiling" in note.lower() for note in design.notes):
+                level_db = sphere.db(antenna.magnitude(weights, lobe)[0])
+                text = f"{level_db:.1f} dB at {described(lobe)}, over ceilings of {max(levels_db):.1f} dB"
+                context.report("note", f"no note names the lobe of {text}")
+            return
