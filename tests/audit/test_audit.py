@@ -12,12 +12,14 @@ import pytest
 import arraysynth as syn
 from audit import drawing, runner
 from audit.cases import Case, evaluated
-from audit.checks import audit
+from audit.checks import CPU_SECONDS, audit
 from audit.driver import Package, registered_kinds
 from audit.options import CLASHES
 from audit.variants import tables_in
 
 SEEDS = 3000
+# Close spacing, thin regions and deep nulls, on the edge of what double precision can prove.
+HARD_CASES = json.loads((Path(__file__).parent / "hard_cases.json").read_text("utf-8"))
 SHELF = {
     "array": {"kind": "linear", "count": 12},
     "constraints": [{"kind": "gain"}, {"kind": "shelf", "start": 12, "max_db": -20}],
@@ -30,6 +32,18 @@ FAMILIES = {
     "steer": "direction",
 }
 FAMILIES |= {"min_db": "level", "max_db": "level", "target_db": "level", "patterns": "element"}
+
+
+@pytest.mark.parametrize("seed", range(0, SEEDS, 100))
+def test_a_slice_of_the_cases_keeps_every_promise(seed):
+    assert not runner.run_seed(seed, CPU_SECONDS).faults
+
+
+@pytest.mark.parametrize("number", range(len(HARD_CASES)))
+def test_hard_cases_keep_every_promise(number):
+    result = audit(Case(number, HARD_CASES[number]), cpu_seconds=120)
+    assert result.status in ("optimal", "infeasible")
+    assert not result.findings
 
 
 def test_every_pair_of_values_is_drawn():

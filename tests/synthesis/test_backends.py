@@ -1,7 +1,6 @@
 """The back ends against each other and against a model written by hand, on random problems."""
 
 import dense
-import hard_cases
 import numpy as np
 import pytest
 
@@ -101,10 +100,3 @@ def test_any_solver_that_cvxpy_has_can_be_named():
     assert design.objective_db == pytest.approx(syn.solve(problem).objective_db, abs=0.01)
     with pytest.raises(syn.InputError, match="Did you mean 'clarabel'"):
         syn.solve(problem, backend="cvxpy", solver="clarabell")
-
-
-# The later seeds once gave a crash, or a bound too weak to prove the optimum.
-@pytest.mark.parametrize("seed", [*range(12, 40), 56, 108, 112, 121, 137, 177, 267])
-def test_hard_cases_keep_every_promise(seed):
-    status = hard_cases.judge(hard_cases.random_table(seed))
-    assert status in ("optimal", "feasible", "infeasible", "refused")

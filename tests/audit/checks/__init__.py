@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import threading
 import time
 import traceback
 from dataclasses import asdict, dataclass, field
@@ -11,6 +12,7 @@ from audit.cases import evaluated
 from audit.checks import agreement, design, notes, proofs
 from audit.checks.context import LISTED, Context
 from audit.driver import Package
+from audit.variants import tables_in
 
 CPU_SECONDS = 6.0
 DESIGN_CHECKS = (
@@ -52,7 +54,10 @@ def _limited(seconds):
     def stop(*_):
         raise _OutOfTime
 
-    if seconds is None or not hasattr(signal, "setitimer"):
+    if (
+        not hasattr(signal, "setitimer")
+        or threading.current_thread() is not threading.main_thread()
+    ):
         yield
         return
     earlier = signal.signal(signal.SIGPROF, stop)
@@ -70,9 +75,12 @@ def _run(context, is_clash):
     if answer.status == "solver_error":
         context.report("solver-error", answer.message)
     if is_clash:
-        # The oracle gives such a case no meaning, so only its exceptions and warnings count.
         context.counts.append(f"clash: {answer.status}")
-        return
+        # The oracle knows the period of a lattice only.
+        if any(isinstance(item, dict) and "extent" in item for item in tables_in(context.table)):
+            return
+    elif answer.status == "refused":
+        context.report("refused", answer.message)
     if answer.design is not None:
         for check in DESIGN_CHECKS:
             check(context, answer.design)

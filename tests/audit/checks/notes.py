@@ -36,7 +36,7 @@ def check_uncovered_lobe(context, design):
     if antenna.is_swept or "hardware" in context.table or not _has_one_pencil_beam(items):
         return
     covered, levels_db = [], []
-    for item, limit in ((item, limit) for item in items for limit in limits_of(item)):
+    for item, limit in [(owner, limit) for owner in items for limit in limits_of(owner)]:
         if limit.port == "sum" and limit.polarization != "cross":
             covered.append(limit.region)
             samples = dense.scatter(antenna, limit.region, 300)
@@ -48,13 +48,15 @@ def check_uncovered_lobe(context, design):
         return
     is_one_sided = antenna.layout.is_planar and antenna.is_factored
     view = {"kind": "ring"} if is_one_sided else {"kind": "cone", "radius": 180}
+    # The beam's own slopes would crowd out the lobes.
+    covered.append({"kind": "cone", "follow_beam": True, "radius": 85 * antenna.lobe})
     rest = Limit({"kind": "difference", "regions": [view, *covered]}, max(levels_db) + _ABOVE_DB)
     peaks = dense.search(antenna, rest, weights)
-    for index in np.flatnonzero(peaks.excess_db > 0)[:30]:
+    for index in np.flatnonzero(peaks.excess_db > 0)[:40]:
         if _is_lobe(antenna, weights, lobe := peaks.samples[[index]]):
             context.counts.append("a high lobe under no ceiling")
             if not any("no ceiling" in note.lower() for note in design.notes):
                 level_db = sphere.db(antenna.magnitude(weights, lobe)[0])
-                text = f"{level_db:.1f} dB at {described(lobe)}, over ceilings of {max(levels_db):.1f} dB"
+                text = f"{level_db:.1f} dB at {described(lobe)}, above {max(levels_db):.1f} dB"
                 context.report("note", f"no note names the lobe of {text}")
             return
