@@ -3,9 +3,8 @@
 from arraysynth.core import startup as _startup  # noqa: F401  # isort: skip
 
 from arraysynth import analysis, elements, plots, tapers
-from arraysynth.analysis.check import Margin, Place
-from arraysynth.analysis.tolerances import MonteCarlo
 from arraysynth.core.errors import ArraySynthError, DesignWarning, InputError, SolverError
+from arraysynth.core.kinds import kind
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry import outlines
 from arraysynth.geometry.array import Array
@@ -25,10 +24,14 @@ from arraysynth.io.patterns import embedded_files, pattern_file
 from arraysynth.io.positions import positions
 from arraysynth.io.problem import load_problem, save_problem
 from arraysynth.io.weights import load_weights, save_weights
+from arraysynth.mask.trials import MonteCarlo
 from arraysynth.report.folder import save_results
+from arraysynth.result.conflict import Conflict, Culprit, InfeasibleError
+from arraysynth.result.design import Design, Interrupted
+from arraysynth.result.margins import Margin, Place
+from arraysynth.spec import terms
 from arraysynth.spec.conditions import band, hardware, scan, subarrays, thinning, tolerances
 from arraysynth.spec.constraints import (
-    Constraint,
     amplitude_range,
     cvxpy_constraints,
     delta_delta_beam,
@@ -42,7 +45,6 @@ from arraysynth.spec.constraints import (
 )
 from arraysynth.spec.levels import cosecant_squared, envelope, table
 from arraysynth.spec.objectives import (
-    Objective,
     beamwidth,
     cvxpy_cost,
     directivity,
@@ -57,12 +59,11 @@ from arraysynth.spec.objectives import (
 from arraysynth.spec.problem import Problem
 from arraysynth.spec.region import Region, difference, intersection, union
 from arraysynth.spec.shapes import azel_box, cone, cut, polygon, ring, uv_box
+from arraysynth.spec.terms import Constraint, Objective
 from arraysynth.studies.monte_carlo import monte_carlo
 from arraysynth.studies.sweep import sweep
 from arraysynth.studies.table import Sweep, SweepPoint
-from arraysynth.synthesis.conflict import Conflict, Culprit, InfeasibleError
-from arraysynth.synthesis.design import Design, Interrupted
-from arraysynth.synthesis.fit import fit_taper
+from arraysynth.synthesis.fitting.fit import fit_taper
 from arraysynth.synthesis.solve import check, solve
 
 __all__ = [
@@ -112,6 +113,7 @@ __all__ = [
     "gain",
     "hardware",
     "intersection",
+    "kind",
     "least_squares",
     "linear",
     "load_design",
@@ -148,6 +150,7 @@ __all__ = [
     "sweep",
     "table",
     "tapers",
+    "terms",
     "thinning",
     "tolerances",
     "triangular",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import arraysynth
 
-ORDER = """core geometry elements fields tapers spec solvers analysis synthesis
+ORDER = """core geometry elements fields tapers spec solvers mask analysis result synthesis
 io studies plots report cli"""
 PACKAGE = Path(arraysynth.__file__).parent
 
@@ -28,6 +28,11 @@ def test_imports_run_one_way():
 def test_the_solvers_know_nothing_of_antennas():
     found = {name for path in PACKAGE.glob("solvers/*.py") for name in imported_packages(path)}
     assert found == {"core", "solvers"}
+
+
+def test_analysis_needs_no_problem():
+    found = {name for path in PACKAGE.glob("analysis/*.py") for name in imported_packages(path)}
+    assert not found & {"spec", "mask"}
 
 
 def test_heavy_libraries_load_only_when_used_and_threads_are_left_alone():

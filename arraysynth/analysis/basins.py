@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from arraysynth.analysis.charts import Chart
-from arraysynth.analysis.probe import CHUNK
+from arraysynth.analysis.normalised import CHUNK
 from arraysynth.core.arrays import Bools, Floats, Ints, Numbers
 from arraysynth.core.errors import require
 
@@ -101,7 +101,7 @@ class Basins:
         parts = []
         for cells in np.array_split(visible, len(visible) // CHUNK + 1):
             directions = chart.directions(chart.centres(cells))
-            parts.append(chart.probe.field(directions, _PRECISION).astype(np.complex64))
+            parts.append(chart.normalised.field(directions, _PRECISION).astype(np.complex64))
         values = np.concatenate(parts)
         values[np.isnan(values)] = 0
         self.top = float(np.hypot.reduce(np.abs(values), axis=1).max())

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from arraysynth.analysis.probe import Probe, azel_tangents
+from arraysynth.analysis.normalised import NormalisedPattern, azel_tangents
 from arraysynth.core.arrays import Bools, Floats, Ints
-from arraysynth.fields.climb import climb
+from arraysynth.fields.polish import polish_maxima
 
 # Samples per lobe width. Small arrays get more, since they cost little.
 _LEAST_DENSITY = 4.0
@@ -27,21 +27,23 @@ class Chart:
 
     wraps = False
 
-    def __init__(self, probe: Probe, reach: Floats, sizes: Floats, middle: Floats) -> None:
-        self.probe = probe
-        self.rank = 1 if probe.is_line else 2
+    def __init__(
+        self, normalised: NormalisedPattern, reach: Floats, sizes: Floats, middle: Floats
+    ) -> None:
+        self.normalised = normalised
+        self.rank = 1 if normalised.is_line else 2
         lobes = (2 * reach * (sizes + 2))[: self.rank]
-        easy = min(_EASY_SAMPLES, _EASY_TERMS / max(probe.terms, 1))
-        most = 256 if probe.is_line else 16
+        easy = min(_EASY_SAMPLES, _EASY_TERMS / max(normalised.terms, 1))
+        most = 256 if normalised.is_line else 16
         self.density = float(
             np.clip((easy / lobes.prod()) ** (1 / self.rank), _LEAST_DENSITY, most)
         )
         counts = np.r_[2 * np.ceil(lobes * self.density / 2) + 1, 1][:2]
         self.step = 2 * reach / counts
         self._low = -reach
-        self.is_whole = bool(counts.prod() <= probe.budget)
+        self.is_whole = bool(counts.prod() <= normalised.budget)
         if not self.is_whole:
-            side = 2 * (min(_EASY_SAMPLES, probe.budget) ** (1 / self.rank) // 2) + 1
+            side = 2 * (min(_EASY_SAMPLES, normalised.budget) ** (1 / self.rank) // 2) + 1
             counts = np.minimum(counts, side)
             half = counts * self.step / 2
             self._low = np.clip(middle - half, -reach, np.maximum(reach - 2 * half, -reach))
@@ -86,16 +88,16 @@ class Chart:
         raise NotImplementedError
 
     def _height(self, points: Floats, _: Ints) -> Floats:
-        return self.probe.height(self.directions(points))
+        return self.normalised.height(self.directions(points))
 
 
 class Disc(Chart):
     """The half space that holds the beam, in (u, v). For a line array, its v = 0 cut."""
 
-    def __init__(self, probe: Probe) -> None:
-        middle = probe.beam[:2] * [1, not probe.is_line]
-        super().__init__(probe, np.ones(2), probe.span[:2], middle)
-        self._side = -1.0 if probe.beam[2] < 0 else 1.0
+    def __init__(self, normalised: NormalisedPattern) -> None:
+        middle = normalised.beam[:2] * [1, not normalised.is_line]
+        super().__init__(normalised, np.ones(2), normalised.span[:2], middle)
+        self._side = -1.0 if normalised.beam[2] < 0 else 1.0
 
     def directions(self, points: Floats) -> Floats:
         # Points past the horizon stand for the nearest point on it.
@@ -127,13 +129,13 @@ class Disc(Chart):
         radius = np.linalg.norm(starts, axis=1)
         on_rim = np.flatnonzero(radius > 1 - 2 * step.max())
         inward = np.minimum(1, (1 - step.min() / 8) / np.maximum(radius, 1e-9))[:, None]
-        points, heights = climb(
+        points, heights = polish_maxima(
             self._height, starts * inward, _STRIDE * step, tolerance=tolerance, rounds=20
         )
         # A lobe that the horizon cuts is highest on it, where the surface has no summit.
         around = np.arctan2(*self.directions(points[on_rim])[:, 1::-1].T)[:, None]
         if self.rank == 2:
-            around, _ = climb(
+            around, _ = polish_maxima(
                 lambda angle, index: self._height(_rim(angle), index),
                 around,
                 _STRIDE * step.min(),
@@ -150,11 +152,11 @@ class Disc(Chart):
 class Globe(Chart):
     """The whole sphere, in longitude and latitude, with the beam at (0, 0)."""
 
-    def __init__(self, probe: Probe) -> None:
+    def __init__(self, normalised: NormalisedPattern) -> None:
         reach = np.array([math.pi, math.pi / 2])
-        super().__init__(probe, reach, np.full(2, probe.aperture), np.zeros(2))
+        super().__init__(normalised, reach, np.full(2, normalised.aperture), np.zeros(2))
         self.wraps = self.is_whole
-        self._frame = np.vstack([probe.beam, azel_tangents(probe.beam)])
+        self._frame = np.vstack([normalised.beam, azel_tangents(normalised.beam)])
 
     def directions(self, points: Floats) -> Floats:
         (cos_lon, cos_lat), (sin_lon, sin_lat) = np.cos(points.T), np.sin(points.T)
@@ -170,15 +172,15 @@ class Globe(Chart):
     def polish(self, cells: Ints, tolerance: float) -> tuple[Floats, Floats]:
         starts = self.centres(cells) + _NUDGE * self.step
         stretch = np.column_stack([1 / np.cos(starts[:, 1]), np.ones(len(starts))])
-        points, heights = climb(
+        points, heights = polish_maxima(
             self._height, starts, _STRIDE * self.step * stretch, tolerance=tolerance, rounds=20
         )
         return self.directions(points), heights
 
 
-def chart_for(probe: Probe) -> Chart:
+def chart_for(normalised: NormalisedPattern) -> Chart:
     """Return the half space for a flat array that faces one way, and otherwise the sphere."""
-    return Disc(probe) if probe.is_flat else Globe(probe)
+    return Disc(normalised) if normalised.is_flat else Globe(normalised)
 
 
 def _rim(angles: Floats) -> Floats:

@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from arraysynth.analysis.lobes import find_lobes
-from arraysynth.analysis.probe import CHUNK, DIRECT_TERMS, affordable_samples, unit_weights
-from arraysynth.analysis.sphere import (
-    horizon_axes,
-    level_quadrature,
-    quadrature_size,
-    sphere_quadrature,
-)
+from arraysynth.analysis.normalised import CHUNK, DIRECT_TERMS, affordable_samples, unit_weights
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.facing import front_of, in_own_axes
 from arraysynth.fields.pattern import Pattern
+from arraysynth.fields.sphere import (
+    horizon_axes,
+    level_quadrature,
+    quadrature_size,
+    sphere_quadrature,
+)
 from arraysynth.geometry.directions import BORESIGHT, Direction
 from arraysynth.geometry.lattice import Lattice
 from arraysynth.geometry.plane import plane_of

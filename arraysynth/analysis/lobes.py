@@ -9,8 +9,8 @@ import numpy as np
 
 from arraysynth.analysis.basins import DEEPEST_RIPPLE, Basins
 from arraysynth.analysis.charts import chart_for
+from arraysynth.analysis.normalised import NormalisedPattern, azel_tangents
 from arraysynth.analysis.own_axes import OwnAxes, factors_of, line_runs_in_elevation
-from arraysynth.analysis.probe import Probe, azel_tangents
 from arraysynth.analysis.sides import may_be_stronger_behind, strong_cut, summit_off_cut
 from arraysynth.analysis.two_way import TwoWay
 from arraysynth.analysis.widths import widths
@@ -91,7 +91,9 @@ def _panel_lobes(source: Pattern | TwoWay, own: OwnAxes, beam: Beam | None, at_b
     """Measure the side that the beam is steered to, unless the elements put it on the other."""
 
     def measured(side: OwnAxes) -> Lobes:
-        return _to_global(_measure(Probe(side.source(source), side.rank), beam, at_beam), side)
+        return _to_global(
+            _measure(NormalisedPattern(side.source(source), side.rank), beam, at_beam), side
+        )
 
     if own.rank == 3 or not may_be_stronger_behind(source, own):
         return measured(own)
@@ -112,14 +114,14 @@ def _line_lobes(source: Pattern | TwoWay, own: OwnAxes, beam: Beam | None, at_be
     patterns = factors_of(source)
     is_round = all(pattern.antenna.is_isotropic for pattern in patterns)
     across = not all(pattern.array.is_line for pattern in patterns)
-    probe = Probe(own.source(source), 1)
-    if not is_round and (strongest := strong_cut(probe)) is not None:
+    normalised = NormalisedPattern(own.source(source), 1)
+    if not is_round and (strongest := strong_cut(normalised)) is not None:
         own = own.toward(strongest @ own.rows)
-        probe = Probe(own.source(source), 1)
-    lobes = _measure(probe, beam, at_beam, across)
-    if not is_round and (summit := summit_off_cut(probe, lobes.peaks[0])) is not None:
+        normalised = NormalisedPattern(own.source(source), 1)
+    lobes = _measure(normalised, beam, at_beam, across)
+    if not is_round and (summit := summit_off_cut(normalised, lobes.peaks[0])) is not None:
         own = own.toward(summit @ own.rows)
-        lobes = _measure(Probe(own.source(source), 1), beam, at_beam, across)
+        lobes = _measure(NormalisedPattern(own.source(source), 1), beam, at_beam, across)
     if line_runs_in_elevation(patterns[0], own.rows[0]):
         lobes = replace(
             lobes,
@@ -137,11 +139,13 @@ def _to_global(lobes: Lobes, own: OwnAxes) -> Lobes:
     return replace(lobes, peaks=read_only(lobes.peaks @ own.rows), sidelobe=sidelobe)
 
 
-def _measure(probe: Probe, beam: Beam | None, at_beam: bool, across: bool = True) -> Lobes:
+def _measure(
+    normalised: NormalisedPattern, beam: Beam | None, at_beam: bool, across: bool = True
+) -> Lobes:
     """Measure a pattern in its own axes. `across` asks for the widths in elevation too."""
-    basins = Basins(chart_for(probe))
-    aim = probe.beam
-    aim_height = float(np.nan_to_num(probe.height(aim[None])[0]))
+    basins = Basins(chart_for(normalised))
+    aim = normalised.beam
+    aim_height = float(np.nan_to_num(normalised.height(aim[None])[0]))
     groups = _strong_lobes(basins, aim, at_beam, LOBE_COUNTS.get(beam or "delta_delta", 1))
     beam = beam or _detect(basins, groups, aim, aim_height)
     if beam == "shaped":
@@ -164,14 +168,14 @@ def _measure(probe: Probe, beam: Beam | None, at_beam: bool, across: bool = True
     centre = aim if shaped and holds_aim and aim_height > peak / 4 else peaks[0]
     along_az, along_el = azel_tangents(centre)
     extent = inside if shaped else None
-    az = widths(probe, centre, along_az, peak, extent)
+    az = widths(normalised, centre, along_az, peak, extent)
     el: tuple[float | None, float | None] = (None, None)
     if across:
-        el = widths(probe, centre, along_el, peak, None if probe.is_line else extent)
+        el = widths(normalised, centre, along_el, peak, None if normalised.is_line else extent)
     return Lobes(
         beam=beam,
         peaks=read_only(peaks),
-        peak_db=20 * math.log10(peak) + probe.scale_db,
+        peak_db=20 * math.log10(peak) + normalised.scale_db,
         peak_sidelobe_db=None if sidelobe is None else float(to_db(sidelobe_height / peak)),
         sidelobe=None if sidelobe is None else read_only(sidelobe),
         integrated_sidelobe_db=None if sidelobe is None else _integrated_db(basins, main_cells),
@@ -192,7 +196,7 @@ def _strong_lobes(basins: Basins, aim: Floats, at_beam: bool, count: int) -> lis
     places = chart.directions(chart.centres(basins.summits))
     distance = np.linalg.norm(places - aim, axis=1)
     # The element pattern can lift a grating lobe above the beam, so the array factor counts too.
-    factor = basins.levels / np.maximum(chart.probe.envelope(places), 1e-300)
+    factor = basins.levels / np.maximum(chart.normalised.envelope(places), 1e-300)
     strength = np.maximum(basins.levels, factor / factor[basins.levels.argmax()])
     strength[basins.levels < 0.03] = 0
     near = basins.around(aim, 0)
@@ -229,7 +233,7 @@ def _detect(basins: Basins, groups: list[Bools], aim: Floats, aim_height: float)
     # A sum beam's elements add in phase at its peak. A shaped beam's do not, and its top ripples.
     rippled = basins.grown(summits[0], DEEPEST_RIPPLE) & (basins.levels > level / 2)
     crests = chart.centres(basins.summits[rippled]) / chart.step
-    in_phase = level * basins.top > 0.8 * chart.probe.coherent_height(places[0])
+    in_phase = level * basins.top > 0.8 * chart.normalised.coherent_height(places[0])
     return "shaped" if np.ptp(crests, axis=0).max() > 2 and not in_phase else "sum"
 
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j1
 
+from arraysynth.analysis.normalised import affordable_samples, unit_weights
 from arraysynth.analysis.own_axes import OwnAxes
-from arraysynth.analysis.probe import affordable_samples, unit_weights
-from arraysynth.analysis.sphere import gauss_rule
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, Ints, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.facing import rank_of
 from arraysynth.fields.pattern import Pattern
+from arraysynth.fields.sphere import gauss_rule
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import direction_of, from_uv
 

@@ -13,7 +13,7 @@ from arraysynth.analysis.grating import repeats
 from arraysynth.analysis.lobes import Lobes, check_beam, measure_lobes
 from arraysynth.analysis.losses import check_mesa, edge_elements, losses_toward, taper_losses
 from arraysynth.analysis.monopulse import Monopulse
-from arraysynth.analysis.probe import unit_weights
+from arraysynth.analysis.normalised import unit_weights
 from arraysynth.analysis.two_way import require_pattern
 from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from arraysynth.analysis.normalised import great_circle, unit_weights
 from arraysynth.analysis.own_axes import OwnAxes, beam_tangents, line_runs_in_elevation
-from arraysynth.analysis.probe import great_circle, unit_weights
 from arraysynth.analysis.two_way import require_pattern
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, finite_array, from_db

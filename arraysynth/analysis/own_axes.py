@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arraysynth.analysis.probe import azel_tangents
+from arraysynth.analysis.normalised import azel_tangents
 from arraysynth.analysis.two_way import TwoWay, require_pattern
 from arraysynth.core.arrays import Bools, Complexes, Floats
 from arraysynth.elements.base import Element

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from arraysynth.analysis.normalised import NormalisedPattern, azel_tangents
 from arraysynth.analysis.own_axes import OwnAxes, factors_of
-from arraysynth.analysis.probe import Probe, azel_tangents
 from arraysynth.analysis.two_way import TwoWay
 from arraysynth.core.arrays import Floats
-from arraysynth.fields.climb import climb
 from arraysynth.fields.facing import SPREAD, element_power
 from arraysynth.fields.pattern import Pattern
+from arraysynth.fields.polish import polish_maxima
 
 # A lobe within 1 dB of the highest is as good, and the one in the steering direction is taken.
 _AS_HIGH = 0.89
@@ -32,18 +32,18 @@ def may_be_stronger_behind(source: Pattern | TwoWay, own: OwnAxes) -> bool:
     return False
 
 
-def strong_cut(probe: Probe) -> Floats | None:
+def strong_cut(normalised: NormalisedPattern) -> Floats | None:
     """Return a direction about as strong as any of a line along x, if its v = 0 cut has none."""
-    turns = 4 * math.ceil(4 * (probe.span[1] + 3))
-    most = min(_MOST_SAMPLES, _MOST_TERMS / max(probe.terms, 1)) // turns
-    sines = np.linspace(-1, 1, 2 * math.ceil(min(4 * (probe.span[0] + 4), _MOST_SAMPLES)) + 1)
+    turns = 4 * math.ceil(4 * (normalised.span[1] + 3))
+    most = min(_MOST_SAMPLES, _MOST_TERMS / max(normalised.terms, 1)) // turns
+    sines = np.linspace(-1, 1, 2 * math.ceil(min(4 * (normalised.span[0] + 4), _MOST_SAMPLES)) + 1)
     # The line's own two directions lie in every plane through it.
     sines *= 1 - 1e-6
-    sines = sines[np.argsort(np.abs(sines - probe.beam[0]))[: max(int(most), 9)]]
+    sines = sines[np.argsort(np.abs(sines - normalised.beam[0]))[: max(int(most), 9)]]
     # Of equal planes, the one nearest the cut comes first.
     steps = np.array(sorted(range(1 - turns // 2, turns // 2 + 1), key=lambda n: (abs(n), -n)))
-    directions = _around_x(np.append(sines, probe.beam[0]), steps[:, None] * 2 * np.pi / turns)
-    heights = np.nan_to_num(probe.height(directions.reshape(-1, 3))).reshape(turns, -1)
+    directions = _around_x(np.append(sines, normalised.beam[0]), steps[:, None] * 2 * np.pi / turns)
+    heights = np.nan_to_num(normalised.height(directions.reshape(-1, 3))).reshape(turns, -1)
     tops = heights.max(axis=1)
     if tops[0] >= _AS_HIGH * tops.max():
         return None
@@ -52,15 +52,15 @@ def strong_cut(probe: Probe) -> Floats | None:
     return strongest
 
 
-def summit_off_cut(probe: Probe, peak: Floats) -> Floats | None:
+def summit_off_cut(normalised: NormalisedPattern, peak: Floats) -> Floats | None:
     """Return the top of the lobe of a line along x, if it is higher than its `peak` in v = 0."""
-    level = probe.height(peak[None])[0]
+    level = normalised.height(peak[None])[0]
     # The lobe is a ridge around the line, which is followed uphill both ways.
-    angles = np.linspace(0, np.pi, 2 * math.ceil(45 * (probe.span[1] + 1)) + 1)
+    angles = np.linspace(0, np.pi, 2 * math.ceil(45 * (normalised.span[1] + 1)) + 1)
     start, highest = peak, level
     for way in (1, -1):
         ridge = _around_x(peak[0], way * angles)
-        heights = np.nan_to_num(probe.height(ridge))
+        heights = np.nan_to_num(normalised.height(ridge))
         falls = heights * _NO_RISE < np.maximum.accumulate(heights)
         top = int(heights[: np.append(falls, True).argmax()].argmax())
         if heights[top] > highest * (1 + 1e-9):
@@ -74,9 +74,9 @@ def summit_off_cut(probe: Probe, peak: Floats) -> Floats | None:
         unit: Floats = points / np.linalg.norm(points, axis=1, keepdims=True)
         return unit
 
-    steps = 0.1 / (probe.span[:2] + 1)
-    offsets, heights = climb(
-        lambda points, _: probe.height(moved(points)),
+    steps = 0.1 / (normalised.span[:2] + 1)
+    offsets, heights = polish_maxima(
+        lambda points, _: normalised.height(moved(points)),
         np.zeros((1, 2)),
         steps,
         tolerance=1e-14,

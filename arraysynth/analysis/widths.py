@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from arraysynth.analysis.probe import Probe, great_circle
+from arraysynth.analysis.normalised import NormalisedPattern, great_circle
 from arraysynth.core.arrays import Bools, Floats
 
 _SAMPLES_PER_LOBE = 32
@@ -16,28 +16,38 @@ _Cut = Callable[[Floats], Floats]
 
 
 def widths(
-    probe: Probe, centre: Floats, tangent: Floats, peak: float, inside: Inside | None
+    normalised: NormalisedPattern,
+    centre: Floats,
+    tangent: Floats,
+    peak: float,
+    inside: Inside | None,
 ) -> tuple[float | None, float | None]:
     """Return the half-power and null-to-null widths in degrees, or None where there is none.
 
     A shaped beam gives `inside`, which says what directions its main lobe holds, so that ripples
     are passed over.
     """
-    sides = [_edges(probe, centre, way, peak / math.sqrt(2), inside) for way in (tangent, -tangent)]
+    sides = [
+        _edges(normalised, centre, way, peak / math.sqrt(2), inside) for way in (tangent, -tangent)
+    ]
     half_power, null = (math.degrees(sum(pair)) for pair in zip(*sides, strict=True))
     return (half_power if half_power <= 360 else None), (null if null <= 360 + 1e-6 else None)
 
 
 def _edges(
-    probe: Probe, centre: Floats, tangent: Floats, half: float, inside: Inside | None
+    normalised: NormalisedPattern,
+    centre: Floats,
+    tangent: Floats,
+    half: float,
+    inside: Inside | None,
 ) -> tuple[float, float]:
     """Return the angles to the half-power point and to the null on one side, or infinity."""
 
     def cut(angles: Floats) -> Floats:
-        return probe.height(great_circle(centre, tangent, angles))
+        return normalised.height(great_circle(centre, tangent, angles))
 
-    step = 1 / (_SAMPLES_PER_LOBE * (probe.aperture + 2))
-    most = min(math.ceil(2 * math.pi / step), _MOST_SAMPLES, probe.budget)
+    step = 1 / (_SAMPLES_PER_LOBE * (normalised.aperture + 2))
+    most = min(math.ceil(2 * math.pi / step), _MOST_SAMPLES, normalised.budget)
     count = 64
     half_power = math.inf
     while count < most:
@@ -49,7 +59,7 @@ def _edges(
         start = last = 0
         if inside is not None:
             directions = great_circle(centre, tangent, angles[: len(heights)])
-            mirrored = probe.is_flat & (directions[:, 2] * centre[2] < 0)
+            mirrored = normalised.is_flat & (directions[:, 2] * centre[2] < 0)
             last = _first(~inside(directions) | mirrored)
             if last == count:
                 continue

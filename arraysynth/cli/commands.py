@@ -29,10 +29,10 @@ from arraysynth.io.problem import load_problem
 from arraysynth.io.text import read_text
 from arraysynth.io.weights import load_weights, save_weights
 from arraysynth.report.folder import save_results
-from arraysynth.synthesis.conflict import Conflict, InfeasibleError
-from arraysynth.synthesis.design import Design, Interrupted
+from arraysynth.result.conflict import Conflict, InfeasibleError
+from arraysynth.result.design import Design, Interrupted
+from arraysynth.result.text import aligned
 from arraysynth.synthesis.solve import check, solve
-from arraysynth.synthesis.summary import aligned
 
 app = typer.Typer(
     add_completion=False,

@@ -3,8 +3,12 @@
 Decorating a function with `@kind(Family)` is all it takes to add a region, a constraint, a taper
 or an element. The function's name becomes a `kind`, its arguments become keys and are checked
 against their annotations, and its result can be written back as a table.
+
+pydantic is not used for the checks: its errors would all need rewording, to name a key and a
+remedy, and it would slow every start of the command line.
 """
 
+import copy
 import functools
 import inspect
 import math
@@ -26,6 +30,7 @@ from arraysynth.core.text import for_console
 
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value", bound="Spec")
+_Result = TypeVar("_Result")
 
 FilePath = str | Path
 """Annotates a file argument. In a problem file it is relative to that file."""
@@ -83,12 +88,7 @@ def kind(
     def register(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
         @functools.wraps(function)
         def construct(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Value:
-            _check_keys(function, kwargs)
-            try:
-                bound = inspect.signature(function).bind(*args, **kwargs)
-            except TypeError as error:
-                raise InputError(f"{function.__name__}: {error}.") from None
-            bound.arguments.update(checked_arguments(function, bound.arguments))
+            bound = _bound(function, args, kwargs)
             value = function(*bound.args, **bound.kwargs)
             recipe = Recipe(function.__name__, without_defaults(function, bound.arguments))
             object.__setattr__(value, "_file_recipe" if reads_files else "_recipe", recipe)
@@ -99,6 +99,24 @@ def kind(
         return construct
 
     return register
+
+
+def checked(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Check a function's arguments against their annotations, as `kind` does."""
+
+    @functools.wraps(function)
+    def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        bound = _bound(function, args, kwargs)
+        return function(*bound.args, **bound.kwargs)
+
+    return call
+
+
+def changed(value: _Value, **fields: Any) -> _Value:
+    """Return a copy with some fields changed, for a method's own use. It keeps the recipe."""
+    result = copy.copy(value)
+    vars(result).update(fields)
+    return result
 
 
 def kinds_of(family: type) -> Mapping[str, Callable[..., Any]]:
@@ -172,6 +190,16 @@ def without_defaults(function: Callable[..., Any], arguments: Mapping[str, Any])
     }
 
 
+def _bound(function: Callable[..., Any], args: Any, kwargs: Any) -> inspect.BoundArguments:
+    _check_keys(function, kwargs)
+    try:
+        bound = inspect.signature(function).bind(*args, **kwargs)
+    except TypeError as error:
+        raise InputError(f"{function.__name__}: {error}.") from None
+    bound.arguments.update(checked_arguments(function, bound.arguments))
+    return bound
+
+
 @functools.cache
 def _hints(function: Callable[..., Any]) -> dict[str, Any]:
     return typing.get_type_hints(function)
@@ -242,8 +270,9 @@ def _describe(hint: Any) -> str:
         str: "text",
         Path: "a file path",
         abc.Callable: "a Python function",
+        abc.Mapping: "a table",
     }
-    return words.get(origin, "a list")
+    return words.get(origin, str(getattr(origin, "described", "a list")))
 
 
 def _convert(name: str, value: Any, hint: Any, folder: Path | None, depth: int) -> Any:

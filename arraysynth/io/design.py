@@ -13,15 +13,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from arraysynth.analysis.check import Margin, Place
 from arraysynth.core.arrays import weight_vector
 from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.kinds import FilePath
 from arraysynth.io.atomic import write_atomically
 from arraysynth.io.problem import problem_from_table
 from arraysynth.io.text import read_text
+from arraysynth.result.design import Design, Status
+from arraysynth.result.margins import Margin, Place
 from arraysynth.spec.problem import problem_table
-from arraysynth.synthesis.design import Design, Status
 
 FORMAT_VERSION = 1
 _FORMAT = "arraysynth design"

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from arraysynth.analysis.monopulse import Monopulse
-from arraysynth.analysis.zone import port_signs
 from arraysynth.core.arrays import Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Polarization
@@ -15,7 +14,7 @@ from arraysynth.geometry.directions import direction
 from arraysynth.plots import style
 from arraysynth.plots.maps import colour_in, map_view
 from arraysynth.plots.scene import Drawable, View, level_range, scene_of
-from arraysynth.spec.constraints import Port
+from arraysynth.spec.quantities import Port
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,7 +114,7 @@ def monopulse_ratio(
     """
     scene = scene_of(difference, "difference")
     odd, even = _pattern(difference), None
-    ports = [zone.limit.channel.port for zone in scene.judge.bounding_zones]
+    ports = [limit.channel.port for limit in scene.mask.bounded]
     port = next((each for each in ports if each != "sum"), None)
     if sum is not None:
         scene_of(sum, "sum")
@@ -143,8 +142,9 @@ def monopulse_ratio(
 
 
 def _pattern(result: Drawable, port: Port = "sum") -> Pattern:
-    problem = scene_of(result).judge.problem
-    weights, steer = result.weights * port_signs(problem, port), problem.steer or direction()
+    model = scene_of(result).mask.model
+    problem = model.problem
+    weights, steer = result.weights * model.port_signs(port), problem.steer or direction()
     return Pattern(problem.array, weights, problem.element, steer=steer)
 
 

@@ -12,7 +12,7 @@ from arraysynth.fields.antenna import Polarization
 from arraysynth.plots import style
 from arraysynth.plots.paths import Path, chosen_cut, positions_along
 from arraysynth.plots.scene import Drawable, View, level_range, scene_of
-from arraysynth.spec.constraints import Gain, OddBeam, Port
+from arraysynth.spec.quantities import Port
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,15 +101,15 @@ def overlay(
     views: dict[str, View] = {}
     for name, scene in zip(designs, scenes, strict=True):
         require(
-            scene.judge.antenna.lives_in_uv or not path.in_sines,
+            scene.mask.model.antenna.lives_in_uv or not path.in_sines,
             f"designs[{name!r}] has no pattern past the horizon, where this cut runs. Give phi.",
         )
         view, problem = (
             scene.view(None, first.channel.polarization, first.channel.port),
-            scene.judge.problem,
+            scene.mask.problem,
         )
-        ratio = first.ratio if problem.band and scenes[0].judge.problem.band else view.ratio
-        beam = first.beam if problem.scan and scenes[0].judge.problem.scan else view.beam
+        ratio = first.ratio if problem.band and scenes[0].mask.problem.band else view.ratio
+        beam = first.beam if problem.scan and scenes[0].mask.problem.scan else view.beam
         text = style.plain_text(name)
         text += f" ({len(views) + 1})" * (text in views)
         views[text] = dataclasses.replace(view, ratio=ratio, beam=beam)
@@ -195,24 +195,24 @@ def _draw(
 def _walls(view: View, points: Floats) -> dict[str, Floats]:
     """Return the tightest ceiling and floor, and other levels worth a line, each NaN elsewhere."""
     walls: dict[str, Floats] = {}
-    for zone in view.zones:
-        name, tighter = ("Floor", np.fmax) if zone.limit.is_floor else ("Ceiling", np.fmin)
-        walls[name] = tighter(walls.get(name, np.nan), view.limit(zone, points))
-        if zone.allowance(view.scene.weights):
+    for limit in view.regions:
+        name, tighter = ("Floor", np.fmax) if limit.is_floor else ("Ceiling", np.fmin)
+        walls[name] = tighter(walls.get(name, np.nan), view.limit(limit, points))
+        if limit.model.spare(view.scene.weights):
             name += " with allowance"
-            walls[name] = tighter(walls.get(name, np.nan), view.limit(zone, points, robust=True))
-    peak, peak_db = view.scene.judge.peak_zone, view.scene.objective_db
-    if peak is not None and peak_db is not None and view.shows(peak.limit.channel):
+            walls[name] = tighter(walls.get(name, np.nan), view.limit(limit, points, robust=True))
+    peak, peak_db = view.scene.mask.goal.peak, view.scene.objective_db
+    if peak is not None and peak_db is not None and view.shows(peak.channel):
         walls["Peak sidelobe"] = view.limit(peak, points) * from_db(peak_db)
     return {name: wall for name, wall in walls.items() if np.isfinite(wall).any()}
 
 
 def _gains(view: View, path: Path) -> list[tuple[float, float]]:
-    constraints = view.scene.judge.problem.constraints
     return [
-        (path.position(spot.point), float(from_db(item.level_db)))
+        (path.position(spot.point), float(from_db(limit.level_db)))
+        for limit in view.scene.mask.pinned
         for spot in view.spots
-        if isinstance(item := constraints[spot.index], Gain | OddBeam) and path.passes(spot.point)
+        if limit.owner == spot.index and path.passes(spot.point)
     ]
 
 
@@ -244,7 +244,7 @@ def _too_narrow(x: Floats, wall: Floats, step: float, is_floor: bool) -> Bools:
 
 
 def _band_edges(view: View) -> list[View]:
-    problem = view.scene.judge.problem
+    problem = view.scene.mask.problem
     ratios = problem.band.ratios(problem.array) if problem.band else ()
     return [
         dataclasses.replace(view, ratio=each) for each in ratios if abs(each - view.ratio) > 1e-6
@@ -255,7 +255,7 @@ def _draw_violations(
     ax: "Axes", view: View, x: Floats, path: Path, field: Floats, height: Callable[[Floats], Floats]
 ) -> None:
     turned = np.radians if ax.name == "polar" else np.asarray
-    is_broken = view.excess_db(path.points(x), field) > view.scene.judge.problem.tolerance_db
+    is_broken = view.excess_db(path.points(x), field) > view.scene.mask.problem.tolerance_db
     if is_broken.any():
         marked = np.where(is_broken, height(field), np.nan)
         ax.plot(turned(x), marked, color=style.BROKEN, lw=1.9, label="Violation", zorder=5)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arraysynth.analysis.boundary import Domain
 from arraysynth.core.arrays import Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Polarization
@@ -14,9 +13,10 @@ from arraysynth.fields.pattern import Pattern
 from arraysynth.fields.transform import steering
 from arraysynth.geometry.directions import from_angles, from_azel, from_uv, to_azel
 from arraysynth.geometry.plane import flat_layout, plane_of
+from arraysynth.mask.regions.boundary import Domain
 from arraysynth.plots import style
 from arraysynth.plots.scene import Drawable, Scene, View, axis_name, level_range, scene_of
-from arraysynth.spec.constraints import Port
+from arraysynth.spec.quantities import Port
 from arraysynth.spec.region import Frame, Region
 
 if TYPE_CHECKING:
@@ -97,17 +97,17 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
     of `cut`.
     """
     style.check_number("range_db", range_db, 0, 400)
-    judge = scene_of(design).judge
-    array = flat_layout(judge.problem.array) or judge.problem.array
+    mask = scene_of(design).mask
+    array = flat_layout(mask.problem.array) or mask.problem.array
     lattice = array.lattice
     require(
         lattice is not None and len(array) > 1,
         "the array is not on a lattice, so its pattern has no periods. Use uv_map or cut.",
     )
     assert lattice is not None
-    is_own = array is not judge.problem.array
-    axes = plane_of(judge.problem.array).axes if is_own else np.eye(3)
-    beam = axes @ judge.cases.beam
+    is_own = array is not mask.problem.array
+    axes = plane_of(mask.problem.array).axes if is_own else np.eye(3)
+    beam = axes @ mask.model.beam
     weights = scene_of(design).weights * steering(array, beam) if is_own else design.weights
     view = scene_of(Pattern(array, weights)).view()
     names = _sine_names(axes) if is_own else (_U, _V)
@@ -185,7 +185,7 @@ def _paint(
     colour_in(ax, x, y, levels_db, level_range(levels_db, range_db, np.inf), name)
     if any(spot.is_broken for spot in view.scene.spots):
         excess_db = view.excess_db(points.reshape(-1, 3), field.reshape(-1)).reshape(field.shape)
-        is_broken = excess_db > view.scene.judge.problem.tolerance_db
+        is_broken = excess_db > view.scene.mask.problem.tolerance_db
         stain = np.empty((*field.shape, 4), dtype=np.float32)
         stain[...] = to_rgba(style.BROKEN)
         stain[..., 3] = 0.7 * is_broken
@@ -210,8 +210,8 @@ def _on_sphere(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _draw_mask(ax: "Axes", view: View, chart: _Chart, *, shows_horizon: bool) -> None:
-    frame = Frame(view.beam, view.scene.judge.problem.array.lattice)
-    for region in {zone.limit.region: None for zone in view.zones}:
+    frame = Frame(view.beam, view.scene.mask.problem.array.lattice)
+    for region in {limit.region: None for limit in view.regions}:
         edges = Domain(region, None, False).edges(frame)
         for arc in Domain(region, None, False).arcs(frame):
             points = edges[arc.edge](np.linspace(arc.start, arc.stop, 241))

@@ -6,15 +6,15 @@ from numbers import Integral
 
 import numpy as np
 
-from arraysynth.analysis.probe import azel_tangents, great_circle
+from arraysynth.analysis.normalised import azel_tangents, great_circle
 from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.fields.antenna import Polarization
 from arraysynth.geometry.directions import BORESIGHT, from_angles, from_uv, tangents, to_angles
 from arraysynth.plots.scene import Scene, Spot, View
 from arraysynth.plots.style import check_number
-from arraysynth.spec.constraints import Port
 from arraysynth.spec.problem import label_of
+from arraysynth.spec.quantities import Port
 from arraysynth.spec.shapes import Cone
 
 _ON_PATH = 1e-7
@@ -144,18 +144,18 @@ def positions_along(view: View, path: Path, span: tuple[float, float] | None) ->
     lobes = (high - low if path.in_sines else math.radians(high - low)) / view.scene.lobe
     count = int(np.clip(_PER_LOBE * lobes, 1200, min(view.scene.budget, 40_000)))
     landmarks = [view.beam, *(spot.point for spot in view.spots)]
-    for zone in view.zones:
-        cones = (leaf for leaf in zone.limit.region.leaves if isinstance(leaf, Cone))
-        landmarks += [cone.centre(zone.frame(view.beam)) for cone in cones]
+    for limit in view.regions:
+        cones = (leaf for leaf in limit.region.leaves if isinstance(leaf, Cone))
+        landmarks += [cone.centre(limit.model.frame_at(view.beam)) for cone in cones]
     exact = np.clip([path.position(point) for point in landmarks], low, high)
     x = np.union1d(np.linspace(low, high, count + 1), exact)
-    for zone in view.zones:
-        inside = zone.contains(view.samples(path.points(x)))
+    for limit in view.regions:
+        inside = limit.contains(view.samples(path.points(x)))
         changes = np.flatnonzero(inside[:-1] != inside[1:])
         inner, outer = x[changes + ~inside[changes]], x[changes + inside[changes]]
         for _ in range(14 if len(changes) else 0):
             middle = (inner + outer) / 2
-            holds = zone.contains(view.samples(path.points(middle)))
+            holds = limit.contains(view.samples(path.points(middle)))
             inner, outer = np.where(holds, middle, inner), np.where(holds, outer, middle)
         x = np.union1d(x, np.r_[inner, outer])
     return x
@@ -180,7 +180,7 @@ def _heading_to(view: View, point: Floats) -> float:
 
 def _across_period(view: View, phi: float) -> Path:
     """Return the line in sine space that reaches the part of a period past the horizon."""
-    lattice = view.scene.judge.problem.array.lattice
+    lattice = view.scene.mask.problem.array.lattice
     assert lattice is not None
     reach = 1.02 * float(np.linalg.norm(lattice.period_corners, axis=1).max())
     title = f"Cut at φ = {phi:z.1f}°, past the horizon"
@@ -189,7 +189,7 @@ def _across_period(view: View, phi: float) -> Path:
 
 
 def _spot_of(scene: Scene, constraint: int | str) -> Spot:
-    problem = scene.judge.problem
+    problem = scene.mask.problem
     names = [item.name or item.kind for item in problem.constraints]
     require(names, "constraint is given but there is no mask. Give a Design with constraints.")
     if isinstance(constraint, str):

@@ -9,11 +9,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from arraysynth.analysis.cases import Samples
-from arraysynth.analysis.check import Judge, Place
+from arraysynth.analysis.normalised import sums_directly
 from arraysynth.analysis.own_axes import OwnAxes, beam_tangents
-from arraysynth.analysis.probe import CHUNK, sums_directly
-from arraysynth.analysis.zone import Zone, port_signs
 from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import require, suggestion
 from arraysynth.fields.antenna import Polarization
@@ -27,10 +24,14 @@ from arraysynth.geometry.directions import (
     to_angles,
     to_azel,
 )
-from arraysynth.spec.constraints import Channel, Gain, OddBeam, Port
+from arraysynth.mask.cases import Samples
+from arraysynth.mask.check import Mask
+from arraysynth.mask.regions.limit import RegionLimit
+from arraysynth.result.conflict import Conflict
+from arraysynth.result.design import Design
+from arraysynth.result.margins import Place
 from arraysynth.spec.problem import Problem
-from arraysynth.synthesis.conflict import Conflict
-from arraysynth.synthesis.design import Design
+from arraysynth.spec.quantities import Channel, Port
 
 Drawable = Design | Conflict | Pattern
 
@@ -63,7 +64,7 @@ class Spot:
 class Scene:
     """Unsteered weights under a problem, with its spots in order of least room."""
 
-    judge: Judge
+    mask: Mask
     weights: Complexes
     spots: tuple[Spot, ...] = ()
     objective_db: float | None = None
@@ -71,7 +72,7 @@ class Scene:
     @cached_property
     def is_flat(self) -> bool:
         """Whether the half space in front of the array shows all that matters."""
-        array, antenna = self.judge.problem.array, self.judge.antenna
+        array, antenna = self.mask.problem.array, self.mask.model.antenna
         turned = None if antenna.is_isotropic else array.orientations
         # A gently tilted or uneven array still looks forward.
         if array.span[2] > 0.1 * array.diameter + 1e-9 or (
@@ -79,40 +80,39 @@ class Scene:
         ):
             return False
         behind = from_angles(*np.mgrid[91:181:2, 0:360:4]).reshape(-1, 3)
-        samples = self.judge.cases.nominal(behind)
-        zones = [*self.judge.zones, *filter(None, [self.judge.peak_zone])]
-        named = [self.judge.cases.beam, *(spot.point for spot in self.spots)]
+        samples = self.mask.model.cases.nominal(behind)
+        named = [self.mask.model.beam, *(spot.point for spot in self.spots)]
         return all(point[2] > -1e-9 for point in named) and not any(
-            zone.contains(samples).any() for zone in zones
+            limit.contains(samples).any() for limit in self.mask.bounded
         )
 
     @cached_property
     def own_axes(self) -> OwnAxes:
         """The array's own axes, facing its beam."""
-        antenna, beam = self.judge.antenna, self.judge.cases.beam
+        antenna, beam = self.mask.model.antenna, self.mask.model.beam
         own = OwnAxes.of(Pattern(antenna.array, self.weights, antenna.element))
         return own.toward(front_of(antenna, beam)).toward(beam)
 
     @property
     def lobe(self) -> float:
         """The width of the narrowest ordinary lobe, in sine space or radians."""
-        return self.judge.cases.lobe
+        return self.mask.model.cases.lobe
 
     @property
     def is_line(self) -> bool:
         """Whether the array lies along x, so that its pattern is one cut."""
-        return self.judge.problem.array.is_line
+        return self.mask.problem.array.is_line
 
     @property
     def budget(self) -> int:
         """The most directions that one figure should take."""
-        if not sums_directly(self.judge.antenna):
+        if not sums_directly(self.mask.model.antenna):
             return _MOST_SAMPLES
         return int(np.clip(_DIRECT_TERMS / len(self.weights), _FEWEST_SAMPLES, _MOST_SAMPLES))
 
     def seen(self, channel: Channel) -> Channel:
         """Return the channel, with the co-polar field of unpolarised elements as the total."""
-        if self.judge.antenna.element.copolar is None:
+        if self.mask.model.antenna.element.copolar is None:
             return dataclasses.replace(channel, polarization="total")
         return channel
 
@@ -131,13 +131,13 @@ class Scene:
                 value is None or value in choices,
                 f"{name} = {value!r} is unknown. {suggestion(value, choices)}",
             )
-        channels = [zone.limit.channel for zone in self.judge.zones] + [
+        channels = [limit.channel for limit in self.mask.regions] + [
             each.channel for each in self.spots
         ]
         usual = (each for each in channels if each.port == "sum" and each.polarization != "cross")
         channel = spot.channel if spot else next(usual, Channel())
         channel = Channel(polarization or channel.polarization, port or channel.port)
-        self.judge.antenna.components(channel.polarization)
+        self.mask.model.antenna.components(channel.polarization)
         ratio, beam = self._usual_case()
         if spot is not None:
             ratio = spot.place.frequency_ratio or ratio
@@ -151,7 +151,7 @@ class Scene:
 
     def _usual_case(self) -> tuple[float, Floats]:
         """Return the design frequency and the steering direction, moved into the band and scan."""
-        problem, beam = self.judge.problem, self.judge.cases.beam
+        problem, beam = self.mask.problem, self.mask.model.beam
         ratio = float(np.clip(1.0, *problem.band.ratios(problem.array))) if problem.band else 1.0
         if problem.scan is None:
             return ratio, beam
@@ -174,9 +174,9 @@ class View:
     beam: Floats
 
     @property
-    def zones(self) -> list[Zone]:
+    def regions(self) -> list[RegionLimit]:
         """The limits that bind this channel."""
-        return [zone for zone in self.scene.judge.zones if self.shows(zone.limit.channel)]
+        return [limit for limit in self.scene.mask.regions if self.shows(limit.channel)]
 
     @property
     def spots(self) -> list[Spot]:
@@ -193,7 +193,7 @@ class View:
     @cached_property
     def tangents(self) -> Floats:
         """The directions of the array's own azimuth and elevation at the beam, shape (2, 3)."""
-        antenna, steer = self.scene.judge.antenna, direction_of(self.beam)
+        antenna, steer = self.scene.mask.model.antenna, direction_of(self.beam)
         return beam_tangents(
             Pattern(antenna.array, self.scene.weights, antenna.element, steer=steer)
         )
@@ -201,8 +201,8 @@ class View:
     @property
     def caption(self) -> str:
         """What sets this view apart, as a second line for a title, or nothing."""
-        problem, parts = self.scene.judge.problem, []
-        if self.scene.judge.antenna.element.copolar is not None:
+        problem, parts = self.scene.mask.problem, []
+        if self.scene.mask.model.antenna.element.copolar is not None:
             names = {"total": "total field", "co": "co-polar", "cross": "cross-polar"}
             parts.append(names[self.channel.polarization])
         if self.channel.port != "sum":
@@ -226,48 +226,38 @@ class View:
 
     def magnitude(self, points: Floats) -> Floats:
         """Return |F| at directions of shape (..., 3), and NaN where the pattern is unknown."""
-        judge, flat = self.scene.judge, points.reshape(-1, 3)
+        mask, flat = self.scene.mask, points.reshape(-1, 3)
         known = np.flatnonzero(np.isfinite(flat[:, 0]))
-        known = known[judge.antenna.covers(flat[known])] if len(known) else known
-        weights = self.scene.weights * port_signs(judge.problem, self.channel.port)
-        values = np.full(len(flat), np.nan)
-        for start in range(0, len(known), CHUNK):
-            part = known[start : start + CHUNK]
-            values[part] = judge.antenna.magnitude(
-                weights,
-                flat[part],
-                self.channel.polarization,
-                self.ratio,
-                judge.cases.shift(self.samples(flat[part])),
-                precision=_PRECISION,
-            )
+        known = known[mask.model.antenna.covers(flat[known])] if len(known) else known
+        values, samples = np.full(len(flat), np.nan), self.samples(flat[known])
+        values[known] = mask.model.magnitude(self.scene.weights, samples, self.channel, _PRECISION)
         return values.reshape(points.shape[:-1])
 
-    def limit(self, zone: Zone, points: Floats, *, robust: bool = False) -> Floats:
-        """Return a zone's limit on |F| at directions of shape (m, 3), and NaN outside it.
+    def limit(self, limit: RegionLimit, points: Floats, *, robust: bool = False) -> Floats:
+        """Return a limit on |F| at directions of shape (m, 3), and NaN outside its region.
 
         With `robust`, the limit is tightened by the allowance for errors, as in the check.
         """
         inside = np.flatnonzero(np.isfinite(points[:, 0]))
-        inside = inside[zone.contains(self.samples(points[inside]))]
+        inside = inside[limit.contains(self.samples(points[inside]))]
         levels = np.full(len(points), np.nan)
-        allowance = zone.allowance(self.scene.weights) if robust else 0.0
+        allowance = limit.model.spare(self.scene.weights) if robust else 0.0
         if allowance and len(inside):
-            inside = inside[zone.antenna.covers(points[inside])]
+            inside = inside[limit.model.antenna.covers(points[inside])]
         if len(inside):
             samples = self.samples(points[inside])
-            spare = allowance * zone.element_gain(samples) if allowance else 0.0
+            spare = allowance * limit.element_gain(samples) if allowance else 0.0
             levels[inside] = np.maximum(
-                zone.level(samples) + (spare if zone.limit.is_floor else -spare), 0
+                limit.level(samples) + (spare if limit.is_floor else -spare), 0
             )
         return levels
 
     def excess_db(self, points: Floats, field: Floats) -> Floats:
         """Return how far |F| is past the mask at each direction, or −∞ where there is none."""
         excess, level_db = np.full(len(points), -np.inf), to_db(field)
-        for zone in self.zones:
-            over = level_db - to_db(self.limit(zone, points, robust=True))
-            excess = np.fmax(excess, -over if zone.limit.is_floor else over)
+        for limit in self.regions:
+            over = level_db - to_db(self.limit(limit, points, robust=True))
+            excess = np.fmax(excess, -over if limit.is_floor else over)
         return excess
 
 
@@ -287,10 +277,10 @@ def scene_of(result: Drawable, name: str = "design") -> Scene:
 
 def _prepared(result: Drawable) -> Scene:
     problem = _problem_of(result) if isinstance(result, Pattern) else result.problem
-    judge = Judge(problem)
-    weights = result.weights * judge.steering.conj()
+    mask = Mask(problem)
+    weights = result.weights * mask.model.steering.conj()
     if isinstance(result, Pattern):
-        return Scene(judge, weights)
+        return Scene(mask, weights)
     if isinstance(result, Design):
         ranked = sorted(enumerate(result.margins), key=lambda pair: pair[1].margin_db)
         found = [(i, each.where, -each.margin_db > problem.tolerance_db) for i, each in ranked]
@@ -305,7 +295,7 @@ def _prepared(result: Drawable) -> Scene:
         for index, place, is_broken in found
         if place is not None
     )
-    return Scene(judge, weights, spots, result.objective_db if isinstance(result, Design) else None)
+    return Scene(mask, weights, spots, result.objective_db if isinstance(result, Design) else None)
 
 
 def _problem_of(pattern: Pattern) -> Problem:
@@ -313,8 +303,7 @@ def _problem_of(pattern: Pattern) -> Problem:
 
 
 def _channel_of(problem: Problem, index: int) -> Channel:
-    item = problem.constraints[index]
-    return item.channel if isinstance(item, Gain | OddBeam) else item.limits[0].channel
+    return problem.constraints[index].terms[0].quantity.channel
 
 
 def level_range(levels_db: Floats, range_db: float | None, lowest_db: float) -> tuple[float, float]:

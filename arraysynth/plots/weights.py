@@ -10,7 +10,7 @@ from arraysynth.core.errors import require
 from arraysynth.geometry.plane import Plane, plane_of
 from arraysynth.plots import style
 from arraysynth.plots.scene import Drawable, Scene, axis_name, scene_of
-from arraysynth.synthesis.design import Design
+from arraysynth.result.design import Design
 from arraysynth.tapers.shaped import Chirp
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def phases(design: Drawable, *, ax: "Axes | None" = None, steered: bool = False)
     # A negative real weight would otherwise flicker between −180° and 180° with rounding.
     angles = np.degrees(np.angle(weights * np.exp(-1e-9j)))
     angles = np.where(np.abs(weights) > _OFF * np.abs(weights).max(), angles, np.nan)
-    title = "Phase" + " before steering" * (not steered and not is_real(scene.judge.steering))
+    title = "Phase" + " before steering" * (not steered and not is_real(scene.mask.model.steering))
     options = {"cmap": style.PHASES, "ticks": _PHASE_TICKS}
     return _over_layout(ax, scene, angles, (-180.0, 180.0), title, "Phase (°)", **options)
 
@@ -56,8 +56,8 @@ def radial_weights(design: Drawable, *, ax: "Axes | None" = None) -> "Axes":
     magnitude. The arguments are those of `cut`.
     """
     scene = scene_of(design)
-    weights = scene.weights[scene.judge.active]
-    radii = np.linalg.norm(_from_middle(scene), axis=1)[scene.judge.active]
+    weights = scene.weights[scene.mask.model.active]
+    radii = np.linalg.norm(_from_middle(scene), axis=1)[scene.mask.model.active]
     ax = style.axes_for(ax)
     dots = _dots(len(weights))
     if is_real(weights):
@@ -84,7 +84,7 @@ def instantaneous_frequency(design: Drawable, *, ax: "Axes | None" = None) -> "A
     otherwise fitted to the phases of neighbours. The arguments are those of `cut`.
     """
     scene = scene_of(design)
-    problem = scene.judge.problem
+    problem = scene.mask.problem
     plane = plane_of(problem.array)
     require(plane.rank < 3, "the array is not planar, so it has no such map. Use phases.")
     is_on = np.abs(scene.weights) > _OFF * np.abs(scene.weights).max()
@@ -131,7 +131,7 @@ def _without_common_phase(weights: Complexes) -> Complexes:
 
 
 def _from_middle(scene: Scene) -> Floats:
-    positions = scene.judge.problem.array.positions
+    positions = scene.mask.problem.array.positions
     offsets: Floats = positions - positions.mean(axis=0)
     return offsets
 
@@ -173,9 +173,9 @@ def _over_layout(
 ) -> "Axes":
     from matplotlib.collections import EllipseCollection
 
-    positions, active = scene.judge.problem.array.positions, scene.judge.active
+    positions, active = scene.mask.problem.array.positions, scene.mask.model.active
     shown = active & np.isfinite(values)
-    plane = plane_of(scene.judge.problem.array)
+    plane = plane_of(scene.mask.problem.array)
     if plane.rank == 1:
         ax = style.axes_for(ax)
         flat = np.column_stack([positions @ plane.axes[0], np.zeros(len(positions))])

@@ -8,10 +8,11 @@ from arraysynth.io.atomic import write_together
 from arraysynth.io.design import design_text
 from arraysynth.io.text import read_bytes
 from arraysynth.io.weights import weights_csv
-from arraysynth.report.page import FIGURE_FILES, pictures_and_page
+from arraysynth.report.gallery import FIGURE_FILES
+from arraysynth.report.page import pictures_and_page
 from arraysynth.report.record import report_json
-from arraysynth.synthesis.conflict import Conflict
-from arraysynth.synthesis.design import Design
+from arraysynth.result.conflict import Conflict
+from arraysynth.result.design import Design
 
 
 def save_results(folder: FilePath, result: Design | Conflict, *, plots: bool = True) -> list[Path]:

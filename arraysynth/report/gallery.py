@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 
 from arraysynth import plots
-from arraysynth.analysis.odd import odd_beam_of
 from arraysynth.core.errors import InputError
 from arraysynth.plots import style
 from arraysynth.plots.paths import Path, chosen_cut, heading, positions_along, usual_phi
 from arraysynth.plots.scene import Scene, Spot, View, scene_of
-from arraysynth.spec.constraints import OddBeam
+from arraysynth.result.conflict import Conflict
+from arraysynth.result.design import Design
 from arraysynth.spec.problem import label_of
-from arraysynth.synthesis.conflict import Conflict
-from arraysynth.synthesis.design import Design
 from arraysynth.tapers.shaped import Chirp
 
 _MOST_DETAILS = 4
@@ -95,7 +93,7 @@ def _drawn(plan: _Plan) -> Picture:
 
 def _plans(result: Design | Conflict) -> Iterator[_Plan]:
     scene = scene_of(result)
-    has_mask = bool(scene.judge.zones)
+    has_mask = bool(scene.mask.regions)
     marks = " White lines bound the mask's regions, and red marks a violation." * has_mask
     caption = f"The pattern in front of the array, with azimuth and elevation every 15°.{marks}"
     if scene.weights.any():
@@ -108,7 +106,7 @@ def _plans(result: Design | Conflict) -> Iterator[_Plan]:
     if isinstance(result, Design):
         yield from _pattern_views(result, scene)
     yield _Plan("amplitude", "The size of each weight.", partial(plots.amplitudes, result))
-    problem, sizes = result.problem, np.abs(scene.weights[scene.judge.active])
+    problem, sizes = result.problem, np.abs(scene.weights[scene.mask.model.active])
     if abs(scene.weights.sum()) < (1 - 1e-6) * sizes.sum() or problem.hardware:
         draw = partial(plots.phases, result, steered=problem.hardware is not None)
         yield _Plan("phase", "The phase of each weight.", draw)
@@ -129,7 +127,7 @@ def _cuts(result: Design | Conflict, scene: Scene) -> Iterator[_Plan]:
     shown = [chosen_cut(scene, None, None, None, None)]
     is_broken = any(spot.is_broken for spot in scene.spots)
     caption = "A cut through the beam" + " and the worst violation" * is_broken
-    caption += ". The mask forbids the shaded levels." if scene.judge.zones else "."
+    caption += ". The mask forbids the shaded levels." if scene.mask.regions else "."
     yield _Plan("cut", caption, partial(plots.cut, result))
     if not scene.is_line and isinstance(result, Design):
         phi = usual_phi(scene.view())
@@ -154,15 +152,18 @@ def _cuts(result: Design | Conflict, scene: Scene) -> Iterator[_Plan]:
 
 def _shows(view: View, path: Path, spot: Spot) -> bool:
     """Return whether a cut has the spot itself or, for a constraint that holds, its region."""
-    problem = view.scene.judge.problem
-    item = problem.constraints[spot.index]
-    if isinstance(item, OddBeam) and not spot.is_broken:
+    mask = view.scene.mask
+    if mask.lobes and mask.lobes.owner == spot.index and not spot.is_broken:
         return True
-    if spot.is_broken or not item.limits or problem.scan:
+    regions = [limit for limit in view.regions if limit.owner == spot.index]
+    if (
+        spot.is_broken
+        or not any(limit.owner == spot.index for limit in mask.regions)
+        or mask.problem.scan
+    ):
         return spot in view.spots and path.passes(spot.point)
-    zones = [zone for zone in view.zones if zone.owner == spot.index]
     samples = view.samples(path.points(positions_along(view, path, None)))
-    return any(zone.contains(samples).any() for zone in zones)
+    return any(limit.contains(samples).any() for limit in regions)
 
 
 def _close_span(scene: Scene) -> tuple[float, float] | None:
@@ -190,7 +191,7 @@ def _pattern_views(design: Design, scene: Scene) -> Iterator[_Plan]:
         pair = {"This design": design, "Fitted taper": design.baseline}
         yield _Plan("baseline", "The design beside its baseline.", partial(plots.overlay, pair))
     if (
-        odd_beam_of(problem)
+        scene.mask.lobes
         or any(spot.channel.port != "sum" for spot in scene.spots)
         or (problem.taper is not None and problem.taper.beam.startswith("difference"))
     ):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from arraysynth.analysis.check import Place
 from arraysynth.analysis.metrics import METRIC_LABELS, metrics
 from arraysynth.core.errors import InputError
 from arraysynth.fields.pattern import Pattern
@@ -11,10 +10,10 @@ from arraysynth.io.problem import problem_text
 from arraysynth.plots.scene import scene_of
 from arraysynth.report.gallery import FIGURE_FILES, pictures_of
 from arraysynth.report.markup import bullets, document, element, figures, table
+from arraysynth.result.conflict import Conflict
+from arraysynth.result.design import Design, summary_rows, verdict
+from arraysynth.result.margins import Place
 from arraysynth.spec.problem import label_of
-from arraysynth.synthesis.conflict import Conflict
-from arraysynth.synthesis.design import Design
-from arraysynth.synthesis.summary import summary_rows, verdict
 
 __all__ = ["FIGURE_FILES", "pictures_and_page"]
 
@@ -97,8 +96,8 @@ def _metrics(design: Design) -> Iterator[str]:
 
 
 def _uniform_metrics(design: Design) -> dict[str, float]:
-    judge, problem = scene_of(design).judge, design.problem
-    weights = judge.steering * judge.active
+    mask, problem = scene_of(design).mask, design.problem
+    weights = mask.model.steering * mask.model.active
     found = metrics(Pattern(problem.array, weights, problem.element, steer=problem.steer))
     return found | {"peak_db": 0.0} if "peak_db" in found else found
 

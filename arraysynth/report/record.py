@@ -5,9 +5,9 @@ import json
 from typing import Any
 
 from arraysynth.io.problem import plain_table
+from arraysynth.result.conflict import Conflict
+from arraysynth.result.design import Design
 from arraysynth.spec.problem import problem_table
-from arraysynth.synthesis.conflict import Conflict
-from arraysynth.synthesis.design import Design
 
 FORMAT_VERSION = 1
 

@@ -7,19 +7,18 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.core.quiet import ignored_warnings
-
-Status = Literal["solved", "infeasible", "unbounded", "failed"]
+from arraysynth.solvers.program import Status
 
 _TIME_OPTIONS = {"CLARABEL": "time_limit", "HIGHS": "time_limit", "SCS": "time_limit_secs"}
 _STATUSES: dict[str, Status] = {
-    "optimal": "solved",
-    "optimal_inaccurate": "solved",
-    "infeasible": "infeasible",
-    "unbounded": "unbounded",
+    "optimal": Status.SOLVED,
+    "optimal_inaccurate": Status.SOLVED,
+    "infeasible": Status.INFEASIBLE,
+    "unbounded": Status.UNBOUNDED,
 }
 # How far a solver's cost may be from the optimum, as a share of the cost or of 1 if that is more.
 _CLARABEL_GAPS = {"optimal": 1e-7, "optimal_inaccurate": 1e-4}
@@ -83,11 +82,11 @@ def minimise(
     for _ in range(_RESCALINGS * rescale):
         size = abs(result.cost) * result.scale
         is_small = _WIDEST_GAP * abs(result.cost) < result.gap < math.inf
-        if result.status != "solved" or not (is_small or size > _LARGEST_COST):
+        if result.status is not Status.SOLVED or not (is_small or size > _LARGEST_COST):
             break
         scale = min(result.scale / max(size, 1e-8), _MOST_SCALE)
         again = _call(cost, constraints, solver, seconds, scale, keep_values=True)
-        if again.status != "solved":
+        if again.status is not Status.SOLVED:
             break
         result = again
     return result
@@ -160,13 +159,13 @@ def _call(
                 raise KeyboardInterrupt
             solution = problem.chain.invert(raw, problem.inverse)
         except cp.SolverError:
-            return Result("failed")
-        status = _STATUSES.get(solution.status, "failed")
+            return Result(Status.FAILED)
+        status = _STATUSES.get(solution.status, Status.FAILED)
         has_values = solution.status in cp.settings.SOLUTION_PRESENT
-        if has_values and (status == "solved" or not keep_values):
+        if has_values and (status is Status.SOLVED or not keep_values):
             problem.model.unpack(solution)
     iterations = int(solution.attr.get(cp.settings.NUM_ITERS) or 0)
-    if status != "solved":
+    if status is not Status.SOLVED:
         return Result(status, iterations=iterations)
     share = (_CLARABEL_GAPS if name == "CLARABEL" else _OTHER_GAPS).get(solution.status, math.inf)
     value = float(solution.opt_val)

@@ -1,6 +1,5 @@
 """The native back end: a primal-dual interior-point method for linear and second-order cones."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +7,9 @@ import numpy as np
 from arraysynth.core.arrays import Floats, Ints
 from arraysynth.solvers.cones import Scaling
 from arraysynth.solvers.newton import can_afford_qr
-from arraysynth.solvers.program import Program, Solution
+from arraysynth.solvers.program import Monitor, Program, Solution, Status
 from arraysynth.solvers.starts import Iterate, cold_start, warm_start
 from arraysynth.solvers.step import Errors, System
-
-Monitor = Callable[[Floats], None]
-"""Is shown every iterate, and may raise to stop the solver."""
 
 _ITERATIONS = 150
 _PATIENCE = 15
@@ -35,11 +31,18 @@ class InteriorPoint:
     """Solves a sequence of programs, starting each from the solution of the one before.
 
     Refining Cholesky's steps is nearly always enough. QR takes over when it is not and QR is cheap,
-    when the bound needs it, or if the solver `insists`.
+    when the bound needs it, or after `use_qr`.
     """
 
-    def __init__(self, *, insists: bool = False) -> None:
-        self._insists = insists
+    def __init__(self) -> None:
+        self._prefers_qr = False
+        self.restart()
+
+    def use_qr(self) -> None:
+        self._prefers_qr = True
+        self.restart()
+
+    def restart(self) -> None:
         self._last: tuple[Iterate, dict[str, Ints]] | None = None
         self._wants_qr = False
 
@@ -69,12 +72,14 @@ class InteriorPoint:
         point, solved = end.point, bool(np.isfinite(end.gap))
         keys = {cones.name: cones.keys for cones in program.cones}
         self._last = (point, keys) if solved else None
-        return Solution(solved, point.x, point.z, point.y, iterations)
+        return Solution(
+            Status.SOLVED if solved else Status.FAILED, point.x, point.z, point.y, iterations
+        )
 
     def _follow(
         self, program: Program, point: Iterate, goal: float, monitor: Monitor, enough: float
     ) -> _End:
-        path = _Path(program, point, self._wants_qr, self._insists)
+        path = _Path(program, point, self._wants_qr, self._prefers_qr)
         ceiling = _DIVERGED * max(point.gap, 1.0)
         best, least, since = point, (True, np.inf), 0
         ended = _End(np.inf, _ITERATIONS, point)
@@ -115,8 +120,8 @@ class InteriorPoint:
 class _Path:
     """An iterate with the products that it needs, moved along the central path."""
 
-    def __init__(self, program: Program, point: Iterate, wants_qr: bool, insists: bool) -> None:
-        self._insists = insists
+    def __init__(self, program: Program, point: Iterate, wants_qr: bool, prefers_qr: bool) -> None:
+        self._prefers_qr = prefers_qr
         self._program, self.point, self.wants_qr = program, point, wants_qr
         self.is_careful = False
         self._rows: list[Floats] | None = None
@@ -135,7 +140,7 @@ class _Path:
             self._moved, self._pulled = program.forward(point.x), program.adjoint(point.z)
         errors, scalings = self._errors(), list(map(Scaling, point.s, point.z))
         wants_check = self.is_careful or (is_near_end and bool(np.isfinite(program.radius)))
-        may_use_qr = can_afford_qr(program, at_length=self._insists or self.is_careful)
+        may_use_qr = can_afford_qr(program, at_length=self._prefers_qr or self.is_careful)
         while True:
             if self.wants_qr and self._rows is None and may_use_qr:
                 self._rows = [program.rows(cones) for cones in program.cones]

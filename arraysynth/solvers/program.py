@@ -6,10 +6,12 @@ A cone of dimension 1 is a linear inequality; in any other, the first entry is a
 of the rest. Most of G is a dense `Operator`, which need never be formed.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -157,6 +159,19 @@ Cones = SampledCones | DirectCones
 
 
 @dataclass(frozen=True, eq=False)
+class CvxpyTerm:
+    """CVXPY constraints, or a cost, from outside the cone program. Messages name it by `label`."""
+
+    label: str
+    constraints: tuple[Any, ...] = ()
+    cost: Any = None
+
+
+Extension = Callable[[Any], list[CvxpyTerm]]
+"""Gives the terms outside a cone program, from its CVXPY variable."""
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """A cone program. Variables past the operator's n are auxiliary.
 
@@ -173,6 +188,7 @@ class Program:
     targets: Floats
     radius: float
     radius_per_cost: float = np.inf
+    extension: Extension | None = None
 
     @cached_property
     def is_linear(self) -> bool:
@@ -237,18 +253,52 @@ class Program:
         return float(value - radius * np.linalg.norm(residual[:n]))
 
 
+class Status(Enum):
+    """How a solve ended. A solved program's iterate is feasible, with the duality gap asked for."""
+
+    SOLVED = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    FAILED = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The last iterate. `solved` says that it is feasible and its duality gap is as asked."""
+    """The last iterate: variables x, the cones' duals z and the equalities' duals y.
 
-    solved: bool
+    Attributes:
+        extra_cost: The cost of the program's extension.
+        gap: How far the whole cost may be above the optimum, by the word of a CVXPY solver.
+    """
+
+    status: Status
     x: Floats
     z: list[Floats]
     y: Floats
     iterations: int
     extra_cost: float = 0.0
-    """The cost of terms outside the program."""
     gap: float = np.inf
-    """How far the whole cost may be above the optimum, by the word of a CVXPY solver."""
-    is_infeasible: bool = False
-    """Whether that solver proved that no x meets both the program and the terms outside it."""
+
+
+Monitor = Callable[[Floats], None]
+"""Is shown iterates, and may raise to stop the solver."""
+
+
+class BackEnd(Protocol):
+    """Solves a sequence of related programs."""
+
+    def solve(
+        self,
+        program: Program,
+        goal: float,
+        guess: Floats | None,
+        monitor: Monitor,
+        enough: float = -np.inf,
+    ) -> Solution:
+        """Solve until the cost is within the share `goal` of its bound, or at most `enough`."""
+
+    def restart(self) -> None:
+        """Forget the last solution, since the next program is of another family."""
+
+    def use_qr(self) -> None:
+        """From now on, pay for precise linear algebra at the first sign of rounding."""

@@ -11,23 +11,36 @@ from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.solvers.cones import least_eigenvalue
 from arraysynth.solvers.cvxpy_call import Unsupported, compiled, has_integers, minimise
-from arraysynth.solvers.program import DirectCones, Program, Solution
+from arraysynth.solvers.program import CvxpyTerm, DirectCones, Monitor, Program, Solution, Status
 
 # CVXPY and a sparse solver hold about this many bytes for each entry of a dense matrix.
 _BYTES_PER_ENTRY = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Term:
-    """CVXPY constraints, or a cost, from outside the cone program. Messages name it by `label`."""
+@dataclass(frozen=True)
+class CvxpyBackEnd:
+    """Hands each program whole to one of CVXPY's solvers, for the `seconds` that are left."""
 
-    label: str
-    constraints: tuple[Any, ...] = ()
-    cost: Any = None
+    solver: str
+    seconds: Callable[[], float | None]
 
+    def solve(
+        self,
+        program: Program,
+        goal: float,
+        guess: Floats | None,
+        monitor: Monitor,
+        enough: float = -np.inf,
+    ) -> Solution:
+        solution = _solve(program, self.solver, self.seconds())
+        monitor(solution.x)
+        return solution
 
-Extension = Callable[[Any], list[Term]]
-"""Gives the terms outside a cone program, from its CVXPY variable."""
+    def restart(self) -> None:
+        """It keeps nothing from one program to the next."""
+
+    def use_qr(self) -> None:
+        """Its solvers choose their own linear algebra."""
 
 
 def dense_entries(program: Program) -> int:
@@ -36,10 +49,7 @@ def dense_entries(program: Program) -> int:
     return len(program.linear) * sum(cones.offset.size for cones in sampled)
 
 
-def solve_with_cvxpy(
-    program: Program, solver: str, seconds: float | None, extension: Extension | None = None
-) -> Solution:
-    """Solve with one of CVXPY's solvers, within a time limit if that solver has one."""
+def _solve(program: Program, solver: str, seconds: float | None) -> Solution:
     import cvxpy as cp
 
     limits.check_memory(
@@ -63,7 +73,7 @@ def solve_with_cvxpy(
         cost += cp.quad_form(x[: len(program.quadratic)], cp.psd_wrap(program.quadratic / 2))
     elif program.quadratic.any():
         cost += cp.sum_squares(cp.multiply(np.sqrt(program.quadratic / 2), x))
-    terms = extension(x) if extension else []
+    terms = program.extension(x) if program.extension else []
     extra = [item for term in terms for item in term.constraints]
     priced = [term for term in terms if term.cost is not None]
     cost = sum((term.cost for term in priced), cost)
@@ -75,15 +85,18 @@ def solve_with_cvxpy(
         raise _refusal(terms, solver) from error.__cause__
     for term in priced:
         require(
-            result.status != "unbounded",
+            result.status is not Status.UNBOUNDED,
             f"{term.label}: the cost falls without limit. Bound its variables, in their own "
             "attributes or with cvxpy_constraints.",
         )
     if x.value is None or not np.isfinite(x.value).all():
         zeros = [np.zeros_like(cones.offset) for cones in program.cones]
-        is_infeasible = bool(extra) and result.status == "infeasible"
+        # Without terms from outside, infeasibility is proved by the easing program instead.
+        status = (
+            Status.INFEASIBLE if extra and result.status is Status.INFEASIBLE else Status.FAILED
+        )
         y = np.zeros(len(program.targets))
-        return Solution(False, np.zeros(x.size), zeros, y, 0, is_infeasible=is_infeasible)
+        return Solution(status, np.zeros(x.size), zeros, y, 0)
     z = [
         _dual(item, cones.offset.shape) / result.scale
         for item, cones in zip(conic, program.cones, strict=True)
@@ -91,16 +104,24 @@ def solve_with_cvxpy(
     y = np.zeros(len(program.targets))
     if pins and pins[0].dual_value is not None:
         y = np.atleast_1d(pins[0].dual_value) / result.scale
-    solved = result.status == "solved"
+    solved = result.status is Status.SOLVED
     extra_cost = result.cost + program.constant - program.cost(x.value) if priced and solved else 0
-    return Solution(solved, x.value, z, y, result.iterations, extra_cost, result.gap)
+    return Solution(
+        Status.SOLVED if solved else Status.FAILED,
+        x.value,
+        z,
+        y,
+        result.iterations,
+        extra_cost,
+        result.gap,
+    )
 
 
-def _refusal(terms: list[Term], solver: str) -> InputError:
+def _refusal(terms: list[CvxpyTerm], solver: str) -> InputError:
     """Return an error that names what the solver cannot take: a term, or the program's cones."""
     import cvxpy as cp
 
-    def refusal(term: Term) -> Unsupported | None:
+    def refusal(term: CvxpyTerm) -> Unsupported | None:
         # A mask brings second-order cones, which most solvers for integers lack.
         cone = cp.norm(cp.Variable(2)) <= 1
         try:
@@ -117,7 +138,7 @@ def _refusal(terms: list[Term], solver: str) -> InputError:
                 "cannot join with a mask. Make them continuous, or solve once for each choice of "
                 "their values."
             )
-        if error and not refusal(Term("")):
+        if error and not refusal(CvxpyTerm("")):
             return InputError(
                 f"{term.label}: CVXPY cannot pass it to the solver {solver} ({error}). Rewrite it, "
                 "or name another solver."

@@ -1,71 +1,25 @@
-"""Constraints on the pattern and on the weights. Angles are degrees and levels are dB of field.
-
-A constraint on the pattern reduces to ceilings and floors over regions (`Limit`) or to fixed
-values at points, which is all that the check and the solvers know of it.
-"""
+"""Constraints on the pattern and on the weights. Angles are degrees and levels are dB of field."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Literal
 
 from arraysynth.core.errors import require
-from arraysynth.core.kinds import Spec, kind
+from arraysynth.core.kinds import kind
 from arraysynth.fields.antenna import Polarization
-from arraysynth.geometry.directions import Direction, direction
-from arraysynth.spec.levels import Level, LevelLike, as_level
+from arraysynth.geometry.directions import direction
+from arraysynth.spec.levels import LevelLike, as_level
+from arraysynth.spec.quantities import (
+    AmplitudeRatio,
+    Channel,
+    CvxpyFunction,
+    FieldOver,
+    Lobes,
+    Port,
+    field_at,
+)
 from arraysynth.spec.region import Region
 from arraysynth.spec.shapes import Extent, Measure, cone, measure_of, require_ring_angle, ring
-
-Port = Literal["sum", "difference_x", "difference_y"]
-"""A beam formed from the weights: as they are, or with one half of the array negated."""
-
-
-@dataclass(frozen=True)
-class Channel:
-    """Which pattern a limit binds."""
-
-    polarization: Polarization = "total"
-    port: Port = "sum"
-
-
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """|F| at most (a ceiling) or at least (a floor) a level, over a region."""
-
-    region: Region
-    level: Level
-    is_floor: bool
-    channel: Channel
-
-
-class Constraint(Spec):
-    """Something that the weights must satisfy."""
-
-    family = "constraint"
-    name: str | None
-
-    @property
-    def limits(self) -> tuple[Limit, ...]:
-        """The ceilings and floors that this constraint sets."""
-        return ()
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Mask(Constraint):
-    region: Region
-    low: Level | None
-    high: Level | None
-    channel: Channel
-    name: str | None
-
-    @property
-    def limits(self) -> tuple[Limit, ...]:
-        sides = ((self.low, True), (self.high, False))
-        return tuple(
-            Limit(self.region, level, is_floor, self.channel)
-            for level, is_floor in sides
-            if level is not None
-        )
+from arraysynth.spec.terms import Constraint, Key, Term, equal_to
 
 
 @kind(Constraint)
@@ -90,11 +44,14 @@ def mask(
             min_db <= max_db,
             f"min_db = {min_db:g} is above max_db = {max_db:g}. Lower min_db or raise max_db.",
         )
-    low, high = (
-        None if level is None else as_level(level).measured(measure_of(region))
-        for level in (min_db, max_db)
-    )
-    return Mask(region, low, high, Channel(polarization, port), name)
+    channel, measure = Channel(polarization, port), measure_of(region)
+    sides: dict[Key, LevelLike | None] = {"min_db": min_db, "max_db": max_db}
+    terms = [
+        Term(FieldOver(region, as_level(level).measured(measure), channel=channel), key)
+        for key, level in sides.items()
+        if level is not None
+    ]
+    return Constraint(tuple(terms), name)
 
 
 @kind(Constraint)
@@ -170,14 +127,6 @@ def null(
     return mask(region, max_db=max_db, polarization=polarization, name=name)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Gain(Constraint):
-    where: Direction | None
-    level_db: float
-    channel: Channel
-    name: str | None
-
-
 @kind(Constraint)
 def gain(
     level_db: float = 0.0,
@@ -196,19 +145,8 @@ def gain(
     where = None
     if (theta, phi, azimuth, elevation) != (None,) * 4:
         require(phi is None or theta is not None, "phi is given without theta. Add theta.")
-        where = direction(theta, phi, azimuth=azimuth, elevation=elevation)
-    return Gain(where, level_db, Channel(polarization), name)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class OddBeam(Constraint):
-    """A null on the beam with lobes around it. Each lobe is (u side, v side, sign)."""
-
-    beam: Literal["difference_x", "difference_y", "delta_delta"]
-    lobes: tuple[tuple[int, int, int], ...]
-    level_db: float
-    channel: Channel
-    name: str | None
+        where = [direction(theta, phi, azimuth=azimuth, elevation=elevation)]
+    return equal_to(field_at(where, polarization=polarization), level_db, name=name)
 
 
 @kind(Constraint)
@@ -221,21 +159,18 @@ def difference_beam(
     check asks that the other be within 6 dB of it, and the null at least 30 dB below it.
     """
     if axis == "x":
-        return OddBeam("difference_x", ((1, 0, 1), (-1, 0, -1)), level_db, Channel("co"), name)
-    return OddBeam("difference_y", ((0, 1, 1), (0, -1, -1)), level_db, Channel("co"), name)
+        lobes = Lobes("difference_x", ((1, 0, 1), (-1, 0, -1)), channel=Channel("co"))
+    else:
+        lobes = Lobes("difference_y", ((0, 1, 1), (0, -1, -1)), channel=Channel("co"))
+    return Constraint((Term(lobes, "level_db", level_db),), name)
 
 
 @kind(Constraint)
 def delta_delta_beam(*, level_db: float = 0.0, name: str | None = None) -> Constraint:
     """A pattern that is odd in both x and y, with four diagonal lobes that peak at `level_db`."""
-    lobes = ((1, 1, 1), (-1, 1, -1), (-1, -1, 1), (1, -1, -1))
-    return OddBeam("delta_delta", lobes, level_db, Channel("co"), name)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class AmplitudeRange(Constraint):
-    max_db: float
-    name: str | None
+    sides = (1, 1, 1), (-1, 1, -1), (-1, -1, 1), (1, -1, -1)
+    lobes = Lobes("delta_delta", sides, channel=Channel("co"))
+    return Constraint((Term(lobes, "level_db", level_db),), name)
 
 
 @kind(Constraint)
@@ -245,13 +180,7 @@ def amplitude_range(max_db: float, *, name: str | None = None) -> Constraint:
     This is not convex, so the design is found by a local method.
     """
     require(max_db >= 0, f"max_db = {max_db:g} is a ratio of largest to smallest. Give 0 or more.")
-    return AmplitudeRange(max_db, name)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CvxpyConstraints(Constraint):
-    function: Callable[[Any], Sequence[Any]]
-    name: str | None
+    return Constraint((Term(AmplitudeRatio(), "max_db", max_db),), name)
 
 
 @kind(Constraint)
@@ -262,4 +191,4 @@ def cvxpy_constraints(
 
     `w` is a complex expression of shape (n,) for the weights as applied, steering included.
     """
-    return CvxpyConstraints(function, name)
+    return Constraint((Term(CvxpyFunction(function), "function"),), name)

@@ -14,7 +14,15 @@ from arraysynth.core.errors import require
 from arraysynth.core.kinds import Spec, kind
 from arraysynth.geometry.directions import BORESIGHT, angle_between, to_angles, to_azel
 from arraysynth.spec.region import Edge, Frame
-from arraysynth.spec.shapes import Cone, Measure, Ring, azel_box, require_ring_angle, uv_box
+from arraysynth.spec.shapes import (
+    Cone,
+    Measure,
+    Ring,
+    azel_box,
+    require_ring_angle,
+    uv_box,
+    width_of,
+)
 
 Coordinate = Literal["angle", "theta", "azimuth", "elevation", "u", "v"]
 
@@ -97,7 +105,7 @@ class _Profile(Level):
         if self.over == "angle" and self.is_true_angle:
             return np.degrees(angle_between(points, frame.beam))
         if self.over == "angle":
-            distance = np.linalg.norm(frame.to_local(points - frame.beam)[:, :2], axis=1)
+            distance = width_of(points, frame, "sine")
             return np.asarray(np.degrees(np.arcsin(np.minimum(distance, 1))))
         if self.over == "theta":
             return to_angles(points)[0]

@@ -2,49 +2,52 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
-
-import numpy as np
+from typing import Any
 
 from arraysynth.core.errors import require
-from arraysynth.core.kinds import Spec, kind
+from arraysynth.core.kinds import kind
 from arraysynth.fields.antenna import Polarization
-from arraysynth.spec.constraints import Channel, Constraint, Port
-from arraysynth.spec.levels import Level, LevelLike, as_level
+from arraysynth.spec.levels import LevelLike, as_level
+from arraysynth.spec.quantities import (
+    Channel,
+    CvxpyFunction,
+    FieldOver,
+    MeanSquare,
+    Norm,
+    NullSlope,
+    Port,
+    RadiatedPower,
+    Width,
+    field_at,
+    peak_field,
+    rms_field,
+    weight_norm,
+)
 from arraysynth.spec.region import Region
 from arraysynth.spec.shapes import Extent, Measure, measure_of, ring
-
-
-class Objective(Spec):
-    """A quantity to make least, or greatest if `maximizes`."""
-
-    family = "objective"
-    maximizes: ClassVar[bool] = False
+from arraysynth.spec.terms import Constraint, Objective, at_most, greatest, least
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WeightNorm(Objective, Constraint):
-    norm: Literal["energy", "peak"]
-    max_db: float | None
-    name: str | None
+class ObjectiveOrCap(Objective, Constraint):
+    """An objective that serves as a constraint once it is given a limit."""
+
+
+def _norm(norm: Norm, max_db: float | None, name: str | None) -> ObjectiveOrCap:
+    terms = () if max_db is None else at_most(weight_norm(norm), max_db).terms
+    return ObjectiveOrCap(terms, name, lowers=weight_norm(norm))
 
 
 @kind(Objective, Constraint)
-def weight_energy(max_db: float | None = None, *, name: str | None = None) -> WeightNorm:
+def weight_energy(max_db: float | None = None, *, name: str | None = None) -> ObjectiveOrCap:
     """10 log Σ|w|²: total power. An objective, or with `max_db` a cap among the constraints."""
-    return WeightNorm("energy", max_db, name)
+    return _norm("energy", max_db, name)
 
 
 @kind(Objective, Constraint)
-def max_weight(max_db: float | None = None, *, name: str | None = None) -> WeightNorm:
+def max_weight(max_db: float | None = None, *, name: str | None = None) -> ObjectiveOrCap:
     """20 log max|w|: peak power. An objective, or with `max_db` a cap among the constraints."""
-    return WeightNorm("peak", max_db, name)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class PeakSidelobe(Objective):
-    region: Region
-    channel: Channel
+    return _norm("peak", max_db, name)
 
 
 @kind(Objective)
@@ -64,21 +67,13 @@ def peak_sidelobe(
     else:
         require(extent == "visible", "extent goes with start. Put it in the region instead.")
         require(measure == "sine", "measure goes with start. Put it in the region instead.")
-    return PeakSidelobe(region, Channel(polarization, port))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class MeanSquare(Objective):
-    """The mean of |F − target|² over regions. A target of None is zero."""
-
-    targets: tuple[tuple[Region, Level | None], ...]
-    channel: Channel
+    return least(peak_field(region, polarization=polarization, port=port))
 
 
 @kind(Objective)
 def region_power(region: Region, *, polarization: Polarization = "total") -> Objective:
     """10 log of the mean of |F|² over a region's solid angle: the clutter that it lets in."""
-    return MeanSquare(((region, None),), Channel(polarization))
+    return least(rms_field(region, polarization=polarization))
 
 
 @kind(Objective)
@@ -90,15 +85,9 @@ def least_squares(
     The target is `target_db` over `region` and zero over `quiet`. It has zero phase about the
     middle of the array, and polarised elements are fitted in their co-polar field.
     """
-    silent = () if quiet is None else ((quiet, None),)
-    target = as_level(target_db).measured(measure_of(region))
-    return MeanSquare(((region, target), *silent), Channel("co"))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Directivity(Objective):
-    maximizes = True
-    half_space: bool
+    channel = Channel("co")
+    target = FieldOver(region, as_level(target_db).measured(measure_of(region)), channel=channel)
+    return least(MeanSquare(() if quiet is None else (quiet,), target, channel=channel))
 
 
 @kind(Objective)
@@ -107,13 +96,7 @@ def directivity(*, half_space: bool = False) -> Objective:
 
     Power is counted over the whole sphere, or with `half_space` only in front of the array.
     """
-    return Directivity(half_space)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Slope(Objective):
-    maximizes = True
-    per_noise: bool
+    return greatest(field_at(), per=RadiatedPower(half_space))
 
 
 @kind(Objective)
@@ -122,30 +105,13 @@ def slope() -> Objective:
 
     For a `delta_delta_beam` it is ∂²F/∂u∂v.
     """
-    return Slope(False)
+    return greatest(NullSlope())
 
 
 @kind(Objective)
 def sensitivity() -> Objective:
     """The `slope` over √Σ|w|², in dB, made greatest. It sets angle accuracy in noise."""
-    return Slope(True)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Beamwidth(Objective):
-    sidelobe_db: float
-    extent: Extent
-    measure: Measure
-
-    @property
-    def widest(self) -> float:
-        """The greatest width. A width is sin a, and 2 − sin a past 90°."""
-        return 1.0 if self.measure == "sine" else 2.0
-
-    def beyond(self, width: float) -> Region:
-        """Return the sidelobes' region for a beam of this width."""
-        angle = float(np.degrees(np.arcsin(min(width, 2 - width))))
-        return ring(angle if width <= 1 else 180 - angle, extent=self.extent, measure=self.measure)
+    return greatest(NullSlope(), per=weight_norm("energy"))
 
 
 @kind(Objective)
@@ -158,13 +124,7 @@ def beamwidth(
     `measure = "angle"` reaches, it goes on rising as 20 log (2 − sin a).
     """
     require(sidelobe_db < 0, f"sidelobe_db = {sidelobe_db:g} is a signed level. Give below 0.")
-    ring(extent=extent, measure=measure)
-    return Beamwidth(sidelobe_db, extent, measure)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CvxpyCost(Objective):
-    function: Callable[[Any], Any]
+    return least(Width(sidelobe_db, extent, measure))
 
 
 @kind(Objective)
@@ -173,4 +133,4 @@ def cvxpy_cost(function: Callable[[Any], Any]) -> Objective:
 
     `w` is as for `cvxpy_constraints`. The value reported is 10 log of the cost.
     """
-    return CvxpyCost(function)
+    return least(CvxpyFunction(function))

@@ -4,9 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Literal
-
-import numpy as np
+from typing import Any, Literal, TypeVar
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Floats, read_only
@@ -19,20 +17,21 @@ from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import BORESIGHT, Direction
 from arraysynth.geometry.layouts import flags_from_indices
 from arraysynth.spec.conditions import Band, Hardware, Scan, Subarrays, Thinning, Tolerances
-from arraysynth.spec.constraints import Channel, Constraint, CvxpyConstraints, Gain, OddBeam, Port
-from arraysynth.spec.objectives import (
-    Beamwidth,
-    CvxpyCost,
-    Directivity,
+from arraysynth.spec.objectives import weight_energy
+from arraysynth.spec.quantities import (
+    CvxpyFunction,
+    Lobes,
     MeanSquare,
-    Objective,
-    PeakSidelobe,
-    Slope,
-    WeightNorm,
+    NullSlope,
+    Quantity,
 )
-from arraysynth.spec.region import Frame, Region
+from arraysynth.spec.region import Region
 from arraysynth.spec.shapes import Ring
+from arraysynth.spec.terms import Constraint, Objective, Term
 from arraysynth.tapers.base import Taper
+
+_Quantity = TypeVar("_Quantity", bound=Quantity)
+_DEFAULT_OBJECTIVE = weight_energy()
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,45 +122,25 @@ def active_in(problem: Problem) -> Bools:
     return read_only(~(failed | problem.array.dead))
 
 
-def port_sides(problem: Problem, port: Port) -> Floats:
-    """Return −1, 0 or 1 for each element's side of a difference port, shape (n,).
-
-    The halves are wired when the array is built, so dead and failed elements do not move them.
-    """
-    along = problem.array.positions[:, "xy".index(port[-1])]
-    sides: Floats = np.sign(np.round(along - along.mean(), 9))
-    return sides
-
-
-def frame_of(problem: Problem) -> Frame:
-    """Return what the problem's regions refer to when the beam is at its own `steer`."""
-    beam, axes = beam_of(problem), None
-    _, v, w = beam
-    if problem.array.is_line and problem.scan is None and (abs(v) > 1e-12 or w < 0):
-        # A line is the same from every side, so its cut turns about it to hold the beam.
-        sin, cos = np.array([v, w]) / np.hypot(v, w)
-        axes = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
-    return Frame(beam, problem.array.lattice, axes)
+def terms_of(problem: Problem, sort: type[_Quantity]) -> list[Term[_Quantity]]:
+    """Return the constraints' terms on one sort of quantity, each with its owner."""
+    return [
+        Term(term.quantity, term.key, term.level_db, owner)
+        for owner, constraint in enumerate(problem.constraints)
+        for term in constraint.terms
+        if isinstance(term.quantity, sort)
+    ]
 
 
-def allowance_of(problem: Problem) -> float:
-    """Return what a robust design keeps clear of each limit, per unit norm of the weights."""
-    errors = problem.tolerances
-    if errors is None:
-        return 0.0
-    # A displacement is the most wavelengths at the top of the band.
-    ratio = 1.0 if problem.band is None else problem.band.ratios(problem.array)[1]
-    return dataclasses.replace(errors, position=errors.position * ratio).allowance
+def objective_of(problem: Problem) -> Objective:
+    """Return the problem's objective, which by default is the weight energy."""
+    return problem.objective or _DEFAULT_OBJECTIVE
 
 
-def has_cvxpy_terms(problem: Problem) -> bool:
-    """Return whether a constraint or the cost is the user's own, which only CVXPY can read."""
-    terms = [*problem.constraints, problem.objective]
-    return any(isinstance(term, CvxpyConstraints | CvxpyCost) for term in terms)
-
-
-def label_of(problem: Problem, index: int) -> str:
-    """Return how messages name a constraint: its number from 1, and its name or kind."""
+def label_of(problem: Problem, index: int | None) -> str:
+    """Return how messages name a constraint, by its number from 1, or for None the objective."""
+    if index is None:
+        return "objective"
     constraint = problem.constraints[index]
     return f"constraint {index + 1} ({constraint.name or constraint.kind})"
 
@@ -211,55 +190,58 @@ def _check_options(problem: Problem) -> None:
 
 def _check_terms(problem: Problem) -> None:
     limits.check_limit("constraints", len(problem.constraints), limits.CONSTRAINTS, "Merge some.")
+    objective = objective_of(problem)
+    require(
+        all(hasattr(item, "_recipe") for item in (*problem.constraints, objective)),
+        "a constraint or the objective is made of bare terms, so it has no name and cannot be "
+        "saved. Return it from a function that is registered with @kind.",
+    )
     for index, constraint in enumerate(problem.constraints):
         with located(label_of(problem, index)):
-            if isinstance(constraint, WeightNorm):
-                require(constraint.max_db is not None, "a cap needs max_db. Add it.")
-            if isinstance(constraint, Gain):
-                _check_region(problem, None, constraint.channel)
-            if isinstance(constraint, OddBeam):
-                require(
-                    not problem.array.is_line or constraint.beam == "difference_x",
-                    "a line array has only a difference beam along x. Use that or a planar array.",
-                )
-            for limit in constraint.limits:
-                _check_region(problem, limit.region, limit.channel)
-    odd_beams = sum(isinstance(constraint, OddBeam) for constraint in problem.constraints)
-    require(odd_beams <= 1, "constraints ask for two difference beams. Keep one.")
-    objective = problem.objective
-    with located("objective"):
-        if isinstance(objective, WeightNorm):
-            require(objective.max_db is None, "max_db makes a cap. Move it to the constraints.")
-        if isinstance(objective, Directivity) or (
-            isinstance(objective, Slope) and objective.per_noise
-        ):
-            require(
-                not any(isinstance(item, CvxpyConstraints) for item in problem.constraints),
-                "a ratio cannot be joined with cvxpy_constraints. Choose another objective.",
-            )
-        if isinstance(objective, Slope):
-            require(odd_beams, "slope needs a difference_beam or delta_delta_beam. Add one.")
-        if isinstance(objective, PeakSidelobe):
-            _check_region(problem, objective.region, objective.channel)
-        if isinstance(objective, Beamwidth):
-            _check_region(problem, objective.beyond(0), Channel())
-        for region, _ in objective.targets if isinstance(objective, MeanSquare) else ():
-            assert isinstance(objective, MeanSquare)
-            _check_region(problem, region, objective.channel)
-            require(not region.passes_horizon, "power is taken by solid angle. Remove extent.")
-
-
-def _check_region(problem: Problem, region: Region | None, channel: Channel) -> None:
-    antenna = antenna_of(problem)
-    antenna.components(channel.polarization)
-    if region is None:
-        return
-    if region.passes_horizon:
+            require(constraint.terms, "a cap needs max_db. Add it.")
+            for term in constraint.terms:
+                _check_quantity(problem, term.quantity)
+    lobes = terms_of(problem, Lobes)
+    require(len(lobes) <= 1, "constraints ask for two difference beams. Keep one.")
+    for own in lobes:
         require(
-            problem.array.lattice is not None and antenna.lives_in_uv and problem.band is None,
-            "extent = 'period' needs isotropic elements on a lattice, at one frequency. "
-            "Use extent = 'visible', with scan to cover re-steering.",
+            not problem.array.is_line or own.quantity.beam == "difference_x",
+            f"{label_of(problem, own.owner)}: a line array has only a difference beam along x. "
+            "Use that or a planar array.",
         )
+    with located("objective"):
+        require(
+            not getattr(objective, "terms", ()), "max_db makes a cap. Move it to the constraints."
+        )
+        require(
+            not (objective.raises and objective.lowers and terms_of(problem, CvxpyFunction)),
+            "a ratio cannot be joined with cvxpy_constraints. Choose another objective.",
+        )
+        require(
+            lobes or not isinstance(objective.raises, NullSlope),
+            "slope needs a difference_beam or delta_delta_beam. Add one.",
+        )
+        for quantity in filter(None, [objective.lowers, objective.raises]):
+            _check_quantity(problem, quantity)
+
+
+def _check_quantity(problem: Problem, quantity: Quantity) -> None:
+    antenna_of(problem).components(quantity.channel.polarization)
+    for region in quantity.regions:
+        _check_region(problem, region)
+        require(
+            not (region.passes_horizon and isinstance(quantity, MeanSquare)),
+            "power is taken by solid angle. Remove extent.",
+        )
+
+
+def _check_region(problem: Problem, region: Region) -> None:
+    require(
+        not region.passes_horizon
+        or (problem.array.lattice and antenna_of(problem).lives_in_uv and problem.band is None),
+        "extent = 'period' needs isotropic elements on a lattice, at one frequency. "
+        "Use extent = 'visible', with scan to cover re-steering.",
+    )
     require(
         beam_of(problem)[2] >= 0
         or problem.array.is_line

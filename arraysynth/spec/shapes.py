@@ -186,6 +186,14 @@ def require_ring_angle(name: str, angle: float, measure: Measure) -> None:
     require(0 <= angle <= most, f"{name} = {angle:g} is out of range. Give 0° to {most}°{hint}.")
 
 
+def width_of(points: Floats, frame: Frame, measure: Measure) -> Floats:
+    """Return sin a, or past 90° 2 − sin a, for each point's angle a from the beam."""
+    if measure == "sine":
+        return np.asarray(np.linalg.norm(frame.to_local(points - frame.beam)[:, :2], axis=1))
+    angle = angle_between(points, frame.beam)
+    return np.where(angle <= np.pi / 2, np.sin(angle), 2 - np.sin(angle))
+
+
 def measure_of(region: Region) -> Measure:
     """Return how a region takes angles from the beam."""
     return "angle" if any(isinstance(leaf, AngleRing) for leaf in region.leaves) else "sine"

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from arraysynth.analysis.check import Judge
-from arraysynth.analysis.cvxpy_terms import constraint_terms, cost_term
-from arraysynth.analysis.mesh import DENSITY, LINE_DENSITY
 from arraysynth.core.errors import InputError
 from arraysynth.geometry.directions import from_angles
-from arraysynth.spec.problem import Problem, has_cvxpy_terms
+from arraysynth.mask.check import Mask
+from arraysynth.mask.cvxpy_terms import constraint_terms, cost_term
+from arraysynth.mask.model import ArrayModel
+from arraysynth.mask.regions.mesh import DENSITY, LINE_DENSITY
+from arraysynth.spec.problem import Problem
 
 _DIRECTIONS = 4000
 _BLOCK = 200
@@ -58,14 +59,16 @@ def values_digest(problem: Problem) -> str:
 
 
 def _values(problem: Problem) -> Iterator[Any]:
-    judge = Judge(problem)
-    for zone in [*judge.zones, *(zone for zone, is_lit in judge.mean_zones if is_lit)]:
+    mask = Mask(problem)
+    responses = [mask.goal.raised, mask.goal.linear, *(limit.response for limit in mask.linear)]
+    yield from (response.rows for response in responses if response)
+    for limit in [*mask.regions, *mask.goal.averaged[:1]]:
         # The mesh that a check starts from.
-        density = max(DENSITY, 40 * zone.lobe)
-        yield zone.level(zone.samples(density, LINE_DENSITY if zone.is_line else 2 * density))
-    if not judge.antenna.is_isotropic:
-        yield from _element_values(judge)
-    if has_cvxpy_terms(problem):
+        density = max(DENSITY, 40 * limit.lobe)
+        yield limit.level(limit.samples(density, LINE_DENSITY if limit.is_line else 2 * density))
+    if not mask.model.antenna.is_isotropic:
+        yield from _element_values(mask.model)
+    if mask.has_cvxpy_terms:
         import cvxpy as cp
 
         w = cp.Variable(len(problem.array), complex=True)
@@ -76,11 +79,11 @@ def _values(problem: Problem) -> Iterator[Any]:
                 yield from _tree([*term.constraints, term.cost], numbers)
 
 
-def _element_values(judge: Judge) -> Iterator[Any]:
+def _element_values(model: ArrayModel) -> Iterator[Any]:
     """Yield the element patterns on a spiral that covers the sphere evenly."""
-    antenna, problem, steps = judge.antenna, judge.problem, np.arange(_DIRECTIONS)
+    antenna, problem, steps = model.antenna, model.problem, np.arange(_DIRECTIONS)
     theta = np.degrees(np.arccos(1 - (2 * steps + 1) / _DIRECTIONS))
-    points = np.vstack([judge.cases.beam, from_angles(theta, steps * _GOLDEN_ANGLE % 360)])
+    points = np.vstack([model.beam, from_angles(theta, steps * _GOLDEN_ANGLE % 360)])
     points = points[antenna.covers(points)]
     pattern = antenna.element_field if antenna.is_factored else antenna.responses
     band = (1.0, 1.0) if problem.band is None else problem.band.ratios(problem.array)

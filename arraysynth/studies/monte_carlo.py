@@ -2,11 +2,11 @@
 
 from concurrent.futures import Executor
 
-from arraysynth.analysis.tolerances import MonteCarlo, simulate
 from arraysynth.core.errors import require
 from arraysynth.core.kinds import checked_arguments
+from arraysynth.mask.trials import MonteCarlo, simulate
+from arraysynth.result.design import Design
 from arraysynth.spec.conditions import Tolerances
-from arraysynth.synthesis.design import Design
 
 
 def monte_carlo(
@@ -17,7 +17,7 @@ def monte_carlo(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> MonteCarlo:
-    """Build a design many times with random errors, and judge each against the mask.
+    """Build a design many times with random errors, and mask each against the mask.
 
     Levels are relative to the errors' mean gain, a common loss that calibration removes. Only
     ceilings and floors are judged: no trial could meet a `gain` exactly. Bounded (`worst_case`)

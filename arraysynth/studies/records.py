@@ -13,18 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from arraysynth.analysis.check import Judge, worst_violation_db
 from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import ArraySynthError
 from arraysynth.core.kinds import FilePath
 from arraysynth.io.atomic import write_together
 from arraysynth.io.design import design_text, load_design
 from arraysynth.io.text import read_bytes
+from arraysynth.mask.check import Mask
+from arraysynth.result.design import Design
+from arraysynth.result.margins import margins_of
 from arraysynth.spec.problem import Problem, problem_table
 from arraysynth.studies.fingerprint import code_digest, digest, values_digest
 from arraysynth.studies.table import SweepPoint
-from arraysynth.synthesis.design import Design
-from arraysynth.synthesis.review import anchored
+from arraysynth.synthesis.preflight import with_implied_gain
 
 FORMAT_VERSION = 1
 _FORMAT = "arraysynth sweep point"
@@ -125,15 +126,17 @@ class Record:
 def _is_true_of(design: Design, problem: Problem) -> bool:
     """Return whether a fresh check of the weights gives the status and figures that are stored."""
     # A solve may have added a gain.
-    judge = Judge(problem if len(design.margins) == len(problem.constraints) else anchored(problem))
-    weights = design.weights * judge.steering.conj()
+    mask = Mask(
+        problem if len(design.margins) == len(problem.constraints) else with_implied_gain(problem)
+    )
+    weights = design.weights * mask.model.steering.conj()
     with one_blas_thread():
-        margins, objective_db = judge.margins(weights), judge.objective_db(weights)
+        margins, objective_db = margins_of(mask, weights), mask.goal.value_db(weights)
     stored = [design.objective_db, *(margin.margin_db for margin in design.margins)]
     fresh = [objective_db, *(margin.margin_db for margin in margins)]
     # Far down in a null, rounding alone moves a margin by many dB.
     levels = np.clip([stored, fresh], -_RESOLVED_DB, _RESOLVED_DB)
-    is_missed = worst_violation_db(margins) > problem.tolerance_db
+    is_missed = not mask.is_met_by(weights)
     return is_missed == (design.status == "missed") and bool(
         np.ptp(levels, axis=0).max() < _SAME_DB
     )

@@ -10,12 +10,12 @@ from arraysynth.core.errors import InputError, SolverError, require, warn
 from arraysynth.core.kinds import FilePath, checked_arguments
 from arraysynth.core.parallel import WorkerError, run_all
 from arraysynth.io.atomic import WriteError
+from arraysynth.result.conflict import InfeasibleError
 from arraysynth.spec.problem import Problem
 from arraysynth.studies.parameters import Parameters, grid_of, require_apart, route_of, varied
 from arraysynth.studies.records import Record
 from arraysynth.studies.table import Sweep, SweepPoint
-from arraysynth.synthesis.conflict import InfeasibleError
-from arraysynth.synthesis.solve import new_run, solve_in
+from arraysynth.synthesis.solve import new_context, solve_in
 
 # In elements, summed over the points: about the work that it takes to start the workers.
 _PARALLEL_FROM = 4000
@@ -69,7 +69,7 @@ def sweep(
             "starts": starts,
         },
     )
-    new_run(options, False, None)
+    new_context(options, False, None)
     axes, grid = grid_of(parameters)
     routes = {path: route_of(problem, path) for path in grid[0]}
     require_apart(routes)
@@ -145,7 +145,7 @@ def _show(text: str, progress: bool) -> None:
 def _solve_point(task: tuple[Problem, dict[str, Any]]) -> SweepPoint:
     problem, options = task
     try:
-        design = solve_in(new_run(options, False, None), problem, None, remedies=False)
+        design = solve_in(new_context(options, False, None), problem, None, remedies=False)
         return SweepPoint({}, design.status, design, design.metrics)
     except InfeasibleError as error:
         labels = dict.fromkeys(culprit.label for culprit in error.conflict.culprits)

@@ -14,8 +14,8 @@ from arraysynth.core.kinds import FilePath
 from arraysynth.core.text import printable
 from arraysynth.io.atomic import write_atomically
 from arraysynth.io.weights import csv_name
+from arraysynth.result.design import Design, FrozenTable
 from arraysynth.spec.problem import Problem
-from arraysynth.synthesis.design import Design, FrozenTable
 
 PointStatus = Literal[
     "optimal", "feasible", "evaluated", "missed", "infeasible", "invalid", "failed"

@@ -1,1 +1,1 @@
-"""From a problem to a design: reduce, sample, solve, check and refine."""
+"""From a problem to a design: `solve`, the choice of method, and a package for each method."""

@@ -5,10 +5,11 @@ import pytest
 from scipy.special import comb, sici
 
 from arraysynth import elements
-from arraysynth.analysis.directivity import directivity_db, sphere_quadrature
+from arraysynth.analysis.directivity import directivity_db
 from arraysynth.core.errors import InputError
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.pattern import Pattern
+from arraysynth.fields.sphere import sphere_quadrature
 from arraysynth.geometry.directions import direction
 from arraysynth.geometry.layouts import cylinder, linear, points, rectangular, triangular
 

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import arraysynth as syn
 from arraysynth.cli import app
-from arraysynth.synthesis.run import Run
+from arraysynth.synthesis.context import SolveContext
 
 PROBLEM = """title = "Pencil \\u001b[31m $<"
 [array]
@@ -135,7 +135,7 @@ def test_ctrl_c_exits_130_and_keeps_both_results(monkeypatch):
     def interrupt(run):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Run, "tick", interrupt)
+    monkeypatch.setattr(SolveContext, "tick", interrupt)
     assert (run("solve p.toml --out o")[0], contents()) == (130, before)
     assert Path("o/interrupted/weights.csv").exists()
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import arraysynth as syn
-from arraysynth.fields.climb import climb
+from arraysynth.fields.polish import polish_maxima
 from arraysynth.fields.transform import Transform, phasors
 
 RNG = np.random.default_rng(0)
@@ -76,7 +76,9 @@ def test_climbing_follows_a_curved_ridge_and_keeps_to_bounds():
         x, y = points.T
         return 2 - 5 * (np.hypot(x, y) - 3) ** 2 + 0.01 * x
 
-    summits, heights = climb(ridge, np.array([[2.5, 1.5], [2.9, -0.9]]), 0.4, tolerance=1e-9)
+    summits, heights = polish_maxima(
+        ridge, np.array([[2.5, 1.5], [2.9, -0.9]]), 0.4, tolerance=1e-9
+    )
     np.testing.assert_allclose(heights, 2.030005, atol=1e-6)
-    summits, _ = climb(ridge, np.array([[2.5, 1.5]]), 0.4, lower=np.array([-9, 1.0]))
+    summits, _ = polish_maxima(ridge, np.array([[2.5, 1.5]]), 0.4, lower=np.array([-9, 1.0]))
     np.testing.assert_allclose(summits, [[8**0.5, 1]], atol=0.01)

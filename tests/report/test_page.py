@@ -9,7 +9,8 @@ from plot_samples import AWKWARD, LINE, MAKERS, checked, sample
 
 import arraysynth as syn
 from arraysynth.report import gallery
-from arraysynth.report.page import FIGURE_FILES, pictures_and_page
+from arraysynth.report.gallery import FIGURE_FILES
+from arraysynth.report.page import pictures_and_page
 
 
 class Page(HTMLParser):

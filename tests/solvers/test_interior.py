@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from arraysynth.solvers import cones
 from arraysynth.solvers.interior import InteriorPoint
-from arraysynth.solvers.program import DenseOperator
-from arraysynth.solvers.reference import solve_with_cvxpy
-from arraysynth.synthesis.builder import Builder
+from arraysynth.solvers.program import DenseOperator, Status
+from arraysynth.solvers.reference import CvxpyBackEnd
+from arraysynth.synthesis.convex.program.builder import Builder
 
 
 def inside(rng, dimension, count=6):
@@ -56,10 +56,10 @@ def test_scaling_takes_slacks_and_duals_to_one_point(seed, dimension):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_optimum_and_its_bound_agree_with_clarabel(seed, quadratic):
     program = random_program(seed, quadratic)
-    reference = solve_with_cvxpy(program, "CLARABEL", None)
+    reference = solve(program, CvxpyBackEnd("CLARABEL", lambda: None))
     optimum = program.cost(reference.x)
     for solution in (solve(program), reference):
-        assert solution.solved
+        assert solution.status is Status.SOLVED
         assert program.cost(solution.x) == pytest.approx(optimum, rel=1e-6)
         assert program.bound(solution.x, solution.z, solution.y) == pytest.approx(optimum, rel=1e-5)
 

@@ -128,7 +128,7 @@ def test_changed_files_and_functions_are_noticed(tmp_path, solves):
 
     for gap, level in [(0.5, -20), (0.5, -20), (0.6, -20), (0.5, -22)]:
         (point,) = sweep(posed(gap, level), {"steer.theta": [0]}, folder=tmp_path / "points")
-        assert point.design.problem.constraints[0].high.function(0, 0) == level
+        assert point.design.problem.constraints[0].terms[0].quantity.level.function(0, 0) == level
     assert len(solves) == 3
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import arraysynth as syn
-from arraysynth.synthesis.run import Run
+from arraysynth.synthesis.context import SolveContext
 
 SQUARE = syn.rectangular(0.5, shape=(10, 10))
 MESA = syn.mesa(8, min_db=-1, max_db=0)
@@ -132,14 +132,14 @@ def test_a_start_does_not_change_the_optimum(kind):
 
 
 def stop_at_tick(monkeypatch, count, action):
-    ticks, tick = iter(range(10**9)), Run.tick
+    ticks, tick = iter(range(10**9)), SolveContext.tick
 
     def counted(run):
         if next(ticks) == count:
             action(run)
         tick(run)
 
-    monkeypatch.setattr(Run, "tick", counted)
+    monkeypatch.setattr(SolveContext, "tick", counted)
 
 
 @pytest.mark.parametrize("count", [0, 5])

@@ -242,7 +242,7 @@ def test_a_lobe_that_no_ceiling_covers_is_reported_with_its_place_and_level(tmp_
     levels = dense.db(design.pattern(theta, phi))
     levels[dense.vector(theta, phi)[..., 0] > np.cos(np.radians(27))] = -99
     assert design.status == "optimal"
-    assert f"sidelobe of {levels.max():.1f} dB at θ " in design.notes[0]
+    assert f"sidelobe of {levels.max():.1f} dB at theta " in design.notes[0]
     syn.save_results(tmp_path, design, plots=False)
     assert "The mask leaves out" in (tmp_path / "report.json").read_text("utf-8")
 

@@ -1,0 +1,170 @@
+"""The frequencies and steering directions at which a mask must hold. Each pair is a *case*."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import sindg
+
+from arraysynth.core import limits
+from arraysynth.core.arrays import Bools, Floats, Ints
+from arraysynth.geometry.directions import from_angles, from_azel
+from arraysynth.spec.problem import Problem, antenna_of, beam_of
+
+_MOST_CASES = 20_000
+_REMEDY = "Narrow the band or the scan sector."
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Directions, shape (m, 3), each with a frequency ratio and a steering direction."""
+
+    points: Floats
+    ratio: Floats
+    beam: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence["Samples"]) -> "Samples":
+        """Return the samples of all the parts, in order."""
+        return cls(
+            np.concatenate([np.zeros((0, 3)), *(part.points for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.ratio for part in parts)]),
+            np.concatenate([np.zeros((0, 3)), *(part.beam for part in parts)]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def blocks(self, size: int) -> list["Samples"]:
+        """Return the samples in runs of at most `size`, which bounds temporary arrays."""
+        return [self[start : start + max(size, 1)] for start in range(0, len(self), max(size, 1))]
+
+    def __getitem__(self, chosen: Ints | Bools | slice) -> "Samples":
+        return Samples(self.points[chosen], self.ratio[chosen], self.beam[chosen])
+
+
+class Cases:
+    """A box of parameters: the frequency ratio if there is a band, then any scan angles.
+
+    Attributes:
+        lobe: The width of the narrowest ordinary lobe, in sine space or radians.
+        fine_step: The change of case, in radians or in the ratio, that moves a third of a lobe.
+        steps: The same for each parameter in its own unit.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.beam = beam_of(problem)
+        self._band, self._scan = problem.band, problem.scan
+        self._is_line = problem.array.is_line
+        antenna = antenna_of(problem)
+        spans = [] if self._band is None else [self._band.ratios(problem.array)]
+        self.top_ratio = spans[0][1] if spans else 1.0
+        self.has_band = bool(spans)
+        self._corner_ratios = antenna.element.sampled_ratios if spans else ()
+        self._lobes_per_radian = antenna.aperture * self.top_ratio
+        # Closely packed elements can make lobes as narrow as they would half a wave apart.
+        packed = (len(problem.array) if self._is_line else len(problem.array) ** 0.5) / 2
+        self.lobe = 1 / max(self._lobes_per_radian, packed, 1.0)
+        if self._scan is not None and self._scan.theta is None:
+            spans += [self._scan.azimuth, self._scan.elevation]
+        elif self._scan is not None and self._scan.theta is not None:
+            theta = self._scan.theta
+            spans += [(-theta, theta), (0, 0)] if self._is_line else [(0, theta), (-360, 720)]
+        self.lower, self.upper = np.reshape(np.array(spans, dtype=float), (-1, 2)).T
+        self.fine_step = min(1 / (3 * self._lobes_per_radian + 1), float(np.radians(5)))
+        self.steps = np.full(len(spans), np.degrees(self.fine_step))
+        if self._band is not None:
+            self.steps[0] = self._ratio_step(self.fine_step)
+
+    @property
+    def is_single(self) -> bool:
+        """Whether there is only the design frequency and the problem's own steering."""
+        return not len(self.lower)
+
+    def nominal(self, points: Floats) -> Samples:
+        """Return samples at the design frequency and the problem's own steering direction."""
+        count = len(points)
+        return Samples(points, np.broadcast_to(1.0, count), np.broadcast_to(self.beam, (count, 3)))
+
+    def at(self, points: Floats, parameters: Floats) -> Samples:
+        """Return samples for parameters of shape (k,) or (m, k)."""
+        if self.is_single:
+            return self.nominal(points)
+        ratio = np.clip(parameters[..., 0], self.lower[0], self.upper[0]) if self._band else 1.0
+        beam = np.broadcast_to(self.beam_at(parameters), points.shape)
+        return Samples(points, np.broadcast_to(ratio, len(points)), beam)
+
+    def beam_at(self, parameters: Floats) -> Floats:
+        """Return the steering direction for parameters of shape (..., k)."""
+        if self._scan is None:
+            return self.beam
+        angles = np.clip(parameters[..., -2:], self.lower[-2:], self.upper[-2:])
+        to_vector = from_azel if self._scan.theta is None else from_angles
+        return to_vector(angles[..., 0], angles[..., 1])
+
+    def shift(self, samples: Samples) -> Floats:
+        """Return what steering subtracts from ratio · û in each sample's array phase."""
+        if self.is_single:
+            return self.beam
+        delayed = self._band is not None and self._band.steering == "delay"
+        return samples.beam * samples.ratio[:, None] if delayed else samples.beam
+
+    def offsets(self, samples: Samples) -> Floats:
+        """Return where each sample falls in the unsteered array factor."""
+        return samples.points * samples.ratio[:, None] - self.shift(samples)
+
+    def outline(self) -> Floats:
+        """Return the band's ends and middle at the sector's rim and middle, shape (c, k)."""
+        return self.spaced(np.inf, np.inf)
+
+    def spaced(self, angle_step: float, ratio_step: float) -> Floats:
+        """Return the outline, and cases between that are no farther apart than these steps.
+
+        A step is how far the pattern may move from one case to the next, in radians.
+        """
+        ratios = np.zeros((1, 0))
+        if self._band is not None:
+            ratios = self._along(0, self._ratio_step(ratio_step))
+            if np.isfinite(ratio_step):
+                corners = np.clip(self._corner_ratios, self.lower[0], self.upper[0])
+                ratios = np.union1d(ratios, corners)
+            ratios = ratios[:, None]
+        angles = self._steerings(float(np.degrees(angle_step)))
+        limits.check_limit("cases", len(ratios) * len(angles), _MOST_CASES, _REMEDY)
+        return np.hstack([np.repeat(ratios, len(angles), 0), np.tile(angles, (len(ratios), 1))])
+
+    def _ratio_step(self, step: float) -> float:
+        if self._band is None or self._band.steering != "delay":
+            return step
+        return step / (2.0 if self._scan is not None else 1 + float(np.hypot(*self.beam[:2])))
+
+    def _along(self, axis: int, step: float, least: int = 3) -> Floats:
+        low, high = self.lower[axis], self.upper[axis]
+        count = 1 if low == high else max(int((high - low) / step) + 2, least)
+        limits.check_limit("cases", count, _MOST_CASES, _REMEDY)
+        return np.linspace(low, high, count)
+
+    def _steerings(self, step: float) -> Floats:
+        """Return the sector's rim and middle, and angles inside it `step` degrees apart."""
+        if self._scan is None:
+            return np.zeros((1, 0))
+        # With this many, the horizons of neighbouring cases leave scallops under a grid step deep.
+        count = int(np.pi * np.sqrt(4 * self._lobes_per_radian)) + 4
+        if self._scan.theta is not None and not self._is_line:
+            *inner, rim = self._along(-2, step, 2)
+            circles = [_circle(theta, 360 * sindg(theta) / step + 1) for theta in inner]
+            return np.vstack([*circles, _circle(rim, max(360 * sindg(rim) / step + 1, count))])
+        side = 2 * (count // 8) + 3
+        azimuths, elevations = (self._along(axis, step, side) for axis in (-2, -1))
+        angles = [(azimuths[len(azimuths) // 2], elevations[len(elevations) // 2])]
+        angles += itertools.product(azimuths, elevations[[0, -1]])
+        angles += itertools.product(azimuths[[0, -1]], elevations)
+        if np.isfinite(step):
+            angles += itertools.product(self._along(-2, step), self._along(-1, step))
+        return np.array(list(dict.fromkeys(angles)))
+
+
+def _circle(theta: float, count: float) -> Floats:
+    phi = np.linspace(0, 360, int(count), endpoint=False)
+    return np.column_stack([np.full_like(phi, theta), phi])

@@ -1,0 +1,168 @@
+"""A problem's terms, gathered once, and the check of weights against them.
+
+The check covers every region whole, and shares no samples or symmetry with any solver.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from arraysynth.core.arrays import Complexes, from_db, to_db
+from arraysynth.core.errors import located
+from arraysynth.mask.cvxpy_check import CvxpyCheck, CvxpyLimit
+from arraysynth.mask.goal import Goal, linear_response
+from arraysynth.mask.limits import LinearLimit, NormLimit, RatioLimit
+from arraysynth.mask.lobes import LobeLimit
+from arraysynth.mask.model import ArrayModel
+from arraysynth.mask.regions.limit import RegionLimit
+from arraysynth.mask.regions.search import find_peaks, worst_excess
+from arraysynth.mask.score import Excess, Score, best_lift_db, violation_db
+from arraysynth.spec import quantities
+from arraysynth.spec.problem import Problem, label_of, terms_of
+from arraysynth.spec.shapes import cone
+from arraysynth.spec.terms import Term
+
+_Quantity = TypeVar("_Quantity", bound=quantities.Quantity)
+_Limit = TypeVar("_Limit")
+
+# A gain this far down is a null, and scaling cannot make a beam of it.
+_NULL_DB = 200.0
+
+
+class Limit(Protocol):
+    """A term of a constraint that can measure weights by itself."""
+
+    @property
+    def owner(self) -> int | None: ...
+
+    def excess(self, weights: Complexes) -> Excess: ...
+
+
+class Mask:
+    """The terms of a problem's constraints, by sort, and its objective.
+
+    Attributes:
+        regions: Ceilings and floors over regions.
+        linear: Ceilings and equalities on linear responses.
+        lobes: The lobes of a difference beam, if there is one.
+        norms: Caps on the weights' energy or peak.
+        ratios: Caps on the weights' range of amplitudes.
+        own: The user's own CVXPY constraints.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.model = model = ArrayModel(problem)
+        check = CvxpyCheck(model)
+        self.regions = self._gather(quantities.FieldOver, lambda term: RegionLimit(model, term))
+        lobes = self._gather(quantities.Lobes, lambda term: LobeLimit(model, term))
+        self.lobes = lobes[0] if lobes else None
+        self.linear = self._gather(quantities.Linear, self._linear_limit)
+        self.norms = self._gather(
+            quantities.WeightNorm, lambda t: NormLimit(t.owner, t.quantity.norm, t.level_db)
+        )
+        self.ratios = self._gather(
+            quantities.AmplitudeRatio, lambda t: RatioLimit(t.owner, model.active, t.level_db)
+        )
+        self.own = self._gather(quantities.CvxpyFunction, lambda t: CvxpyLimit(t.owner, check))
+        self._others: list[Limit] = [*self.linear, *lobes, *self.norms, *self.ratios]
+        with located("objective"):
+            self.goal = Goal(model, self.lobes, check)
+        self.floors = [limit for limit in self.regions if limit.is_floor]
+        self.equalities = [limit for limit in self.linear if limit.is_equality]
+        self.pinned: list[LinearLimit | LobeLimit] = [*self.equalities, *lobes]
+        """The terms that fix the weights' scale."""
+        self.bounded = [*self.regions, *filter(None, [self.goal.peak])]
+        """The constraints' regions, then that of a peak which the objective lowers."""
+        self.wanted = [*self.floors, *filter(None, [self.goal.target])]
+        """The regions in which the pattern is meant to be high."""
+
+    @property
+    def has_cvxpy_terms(self) -> bool:
+        """Whether a constraint or the cost is the user's own, which only CVXPY can read."""
+        return bool(self.own or self.goal.own)
+
+    @property
+    def least_amplitude(self) -> float:
+        """The least ratio of one weight to the largest that the mask allows."""
+        return float(from_db(-min((limit.level_db for limit in self.ratios), default=np.inf)))
+
+    @cached_property
+    def reference_level(self) -> float:
+        """The highest level that the pattern is required to reach, or 1 if there is none."""
+        levels = [float(from_db(limit.level_db)) for limit in self.pinned]
+        return max(levels + [limit.highest_level for limit in self.wanted], default=1.0)
+
+    def other_excesses(self, weights: Complexes) -> list[Excess]:
+        """Return the excess of each term that is cheap to measure: all but `regions` and `own`."""
+        return [limit.excess(weights) for limit in self._others]
+
+    def excesses(self, weights: Complexes) -> list[Excess]:
+        """Return the worst excess of each constraint, in the problem's order."""
+        found: dict[int | None, list[Excess]] = {}
+        for owner, excess in self._term_excesses(weights):
+            found.setdefault(owner, []).append(excess)
+        return [max(found[index], key=Excess.violation_db) for index in range(len(found))]
+
+    def violation_db(self, weights: Complexes) -> float:
+        """Return how far the worst constraint is broken. It is negative if all have room."""
+        return violation_db(self.excesses(weights))
+
+    def is_met_by(self, weights: Complexes) -> bool:
+        """Return whether the weights meet every constraint within the tolerance."""
+        return self.violation_db(weights) <= self.problem.tolerance_db
+
+    def score(self, weights: Complexes) -> Score:
+        """Return the violation and the cost of the weights as they are."""
+        cost_db = self.goal.cost_db(self.goal.value_db(weights))
+        return Score(self.violation_db(weights), cost_db, self.problem.tolerance_db)
+
+    def scaled(self, weights: Complexes) -> Complexes:
+        """Return the weights at the scale that suits the mask, or else with a peak of 0 dB."""
+        if not weights.any():
+            return weights
+        most_db = _NULL_DB - float(to_db(np.abs(weights).sum()))
+        pinned = [limit.excess(weights) for limit in self.pinned]
+        lift_db = best_lift_db([excess for excess in pinned if excess.under_db < most_db])
+        if lift_db is not None:
+            return weights * from_db(lift_db)
+        if not self.floors:
+            return weights * from_db(-self._peak_db(weights))
+        # A robust allowance raises the floors with the weights, so the scale takes a few steps.
+        for _ in range(8 if self.model.allowance else 1):
+            excesses = [worst_excess(region, weights) for region in self.regions]
+            excesses += [item for item in self.other_excesses(weights) if item.under_db == -np.inf]
+            lift_db = best_lift_db(excesses)
+            weights = weights * from_db(lift_db or 0.0)
+        return weights
+
+    def _term_excesses(self, weights: Complexes) -> Iterator[tuple[int | None, Excess]]:
+        for region in self.regions:
+            with located(label_of(self.problem, region.owner)):
+                yield region.owner, worst_excess(region, weights)
+        for limit in (*self._others, *self.own):
+            yield limit.owner, limit.excess(weights)
+
+    def _gather(
+        self, sort: type[_Quantity], bind: Callable[[Term[_Quantity]], _Limit]
+    ) -> list[_Limit]:
+        limits = []
+        for term in terms_of(self.problem, sort):
+            with located(label_of(self.problem, term.owner)):
+                limits.append(bind(term))
+        return limits
+
+    def _linear_limit(self, term: Term[quantities.Linear]) -> LinearLimit:
+        is_equality = term.key == "level_db"
+        response = linear_response(self.model, self.lobes, term.quantity, has_phase=is_equality)
+        return LinearLimit(term.owner, response, term.level_db, is_equality)
+
+    def _peak_db(self, weights: Complexes) -> float:
+        antenna = self.model.antenna
+        if antenna.is_isotropic and np.abs(weights.sum()) >= (1 - 1e-12) * np.abs(weights).sum():
+            return float(to_db(weights.sum()))
+        view = cone(radius=90 if antenna.array.is_planar and antenna.is_factored else 180)
+        limit = RegionLimit.ceiling(self.model, quantities.FieldOver(view))
+        return float(find_peaks(limit, weights, known_only=True).excess_db[0])

@@ -1,0 +1,140 @@
+"""How a problem's weights make its pattern, in any channel and any case."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from arraysynth.core.arrays import Complexes, Floats, Numbers
+from arraysynth.fields.transform import PRECISION, phasors, steering
+from arraysynth.mask.cases import Cases, Samples
+from arraysynth.spec.problem import Problem, active_in, antenna_of, beam_of
+from arraysynth.spec.quantities import Channel, Port
+from arraysynth.spec.region import Frame
+
+_BLOCK = 1 << 20
+
+
+class ArrayModel:
+    """A problem's array, elements, steering and errors, without its constraints.
+
+    Attributes:
+        active: Which elements are driven, shape (n,).
+        centre: The middle of those, from which the pattern's phase is measured.
+        steering: The phases that turn unsteered weights into those that are applied.
+        frame: What regions refer to when the beam is at the problem's own `steer`.
+        allowance: What a robust design keeps clear of each limit, per unit norm of the weights.
+        is_worst_case: Whether that norm is Σ|w|, and not √Σ|w|².
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.array, self.antenna = problem, problem.array, antenna_of(problem)
+        self.beam, self.cases, self.active = beam_of(problem), Cases(problem), active_in(problem)
+        self.centre: Floats = self.array.positions[self.active].mean(axis=0)
+        self.steering = steering(self.array, self.beam)
+        self.frame = Frame(self.beam, self.array.lattice, self._line_axes())
+        self.allowance, self.is_worst_case = 0.0, False
+        if problem.tolerances is not None:
+            # A displacement is the most wavelengths at the top of the band.
+            position = problem.tolerances.position * self.cases.top_ratio
+            self.allowance = replace(problem.tolerances, position=position).allowance
+            self.is_worst_case = problem.tolerances.worst_case
+
+    def frame_at(self, beam: Floats) -> Frame:
+        """Return the frame of a case's steering direction, or of one per sample."""
+        return self.frame if self.problem.scan is None else replace(self.frame, beam=beam)
+
+    def port_signs(self, port: Port) -> Complexes | float:
+        """Return what each weight is multiplied by to form a port's beam.
+
+        The halves are wired when the array is built, so dead and failed elements do not move them.
+        """
+        if port == "sum":
+            return 1.0
+        along = self.array.positions[:, "xy".index(port[-1])]
+        # The quarter turn makes the difference of a symmetric taper real, as its sum is.
+        return np.asarray(-1j * np.sign(np.round(along - along.mean(), 9)), dtype=complex)
+
+    def spare(self, weights: Complexes) -> float:
+        """Return how far a robust design must stay from each limit, per unit element gain."""
+        return self.allowance and self.allowance * float(
+            np.linalg.norm(weights, 1 if self.is_worst_case else 2)
+        )
+
+    def element_gain(self, samples: Samples, channel: Channel) -> Floats:
+        """Return the magnitude of the element pattern, or of the strongest if they differ."""
+        if self.antenna.is_isotropic or not len(samples):
+            return np.ones(len(samples))
+        if self.antenna.is_factored:
+            field = self.antenna.element_field(samples.points, channel.polarization, samples.ratio)
+            return np.asarray(np.linalg.norm(field, axis=1))
+        blocks = samples.blocks(_BLOCK // len(self.array))
+        rows = (self.antenna.responses(at.points, channel.polarization, at.ratio) for at in blocks)
+        return np.concatenate([np.linalg.norm(part, axis=1).max(axis=1) for part in rows])
+
+    def magnitude(
+        self, weights: Complexes, samples: Samples, channel: Channel, precision: float = PRECISION
+    ) -> Floats:
+        """Return |F| at each sample."""
+        signed = weights * self.port_signs(channel.port)
+        sizes = [
+            self.antenna.magnitude(
+                signed,
+                part.points,
+                channel.polarization,
+                part.ratio if self.cases.has_band else 1.0,
+                self.cases.shift(part),
+                precision=precision,
+            )
+            for part in samples.blocks(_BLOCK)
+        ]
+        return np.concatenate([np.zeros(0), *sizes])
+
+    def components(self, channel: Channel) -> int:
+        """Return c, the number of complex values that `rows` gives at each sample."""
+        return 1 if self.antenna.is_factored else self.antenna.components(channel.polarization)
+
+    def rows(self, samples: Samples, channel: Channel) -> Complexes:
+        """Return F at each sample per unit weight, shape (m, c, n).
+
+        Its phase is measured from `centre`. An element pattern that all share adds only its size.
+        """
+        offsets = self.cases.offsets(samples)
+        if self.antenna.is_factored:
+            rows = phasors(self.array.positions - self.centre, offsets)[:, None]
+            rows *= self.element_gain(samples, channel)[:, None, None]
+        else:
+            shift = self.cases.shift(samples)
+            rows = self.antenna.responses(
+                samples.points, channel.polarization, samples.ratio, shift
+            )
+            rows *= phasors(self.centre[None], -offsets)[:, :, None]
+        return rows if channel.port == "sum" else rows * self.port_signs(channel.port)
+
+    def zero_phase(self, samples: Samples, channel: Channel, rows: Complexes) -> Complexes:
+        """Return the unit vectors, shape (m, c), that stand for zero phase in `rows`.
+
+        They have the phase of the elements' own patterns, the strongest counting most.
+        """
+        if self.antenna.is_factored:
+            return np.ones((len(samples), 1), dtype=complex)
+        own = (
+            rows * phasors(self.centre - self.array.positions, self.cases.offsets(samples))[:, None]
+        )
+        own *= np.conj(self.port_signs(channel.port))
+        return unit_rows((own * np.abs(own))[:, :, self.active].sum(axis=2))
+
+    def _line_axes(self) -> Floats | None:
+        """A line is the same from every side, so its cut turns about it to hold the beam."""
+        _, v, w = self.beam
+        if not self.array.is_line or self.problem.scan is not None or (abs(v) < 1e-12 and w >= 0):
+            return None
+        sin, cos = np.array([v, w]) / np.hypot(v, w)
+        return np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
+
+
+def unit_rows(vectors: Numbers) -> Numbers:
+    """Return the rows scaled to length 1. One of length 0 becomes the first axis."""
+    lengths = np.linalg.norm(vectors, axis=1)
+    units: Numbers = vectors / np.maximum(lengths, 1e-300)[:, None]
+    units[lengths < 1e-300, 0] = 1
+    return units

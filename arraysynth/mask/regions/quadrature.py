@@ -1,0 +1,56 @@
+"""Directions and weights that average over a region by solid angle."""
+
+import numpy as np
+
+from arraysynth.core.arrays import Floats
+from arraysynth.mask.cases import Samples
+from arraysynth.mask.regions.boundary import Domain
+from arraysynth.mask.regions.limit import RegionLimit
+from arraysynth.mask.regions.mesh import Grid, grid_region, trace_arcs
+from arraysynth.spec.region import Frame
+
+_DENSITY = 4.0
+_LEAST_ACROSS = 160
+# Fibonacci's lattice of 34 points in a cell: an edge at any angle crosses them one at a time.
+_SUBCELLS = (np.outer(np.arange(34), [1, 21]) + 0.5) / 34 % 1 - 0.5
+
+
+def region_quadrature(limit: RegionLimit) -> tuple[Samples, Floats]:
+    """Return samples in a region and the solid angle that each stands for, averaged over cases.
+
+    A region with no area, such as a cut or any region of a line array, is measured by angle.
+    """
+    region = limit.region
+    domain = Domain(region, None, limit.is_line and not region.leaves_line_cut)
+    cases, step = limit.cases.outline(), limit.lobe / _DENSITY
+    parts, sizes = [], []
+    for case in cases:
+        frame = limit.model.frame_at(limit.cases.beam_at(case))
+        arcs = domain.arcs(frame)
+        grids = grid_region(
+            domain, arcs, frame, angular=True, step=step, least=_LEAST_ACROSS, margin=1.0
+        )
+        found = [_cells(domain, frame, grid) for grid in grids]
+        if not any(len(points) for points, _ in found):
+            trace = trace_arcs(domain, arcs, frame, step / 8, 4 * _LEAST_ACROSS, None)
+            gaps = np.linalg.norm(np.diff(trace.points, axis=0), axis=1) * (
+                np.diff(trace.arcs) == 0
+            )
+            found = [(trace.points, (np.r_[0, gaps] + np.r_[gaps, 0]) / 2 + 1e-12)]
+        parts += [limit.cases.at(points, case) for points, _ in found]
+        sizes += [areas for _, areas in found]
+    return Samples.joined(parts), np.concatenate(sizes) / len(cases)
+
+
+def _cells(domain: Domain, frame: Frame, grid: Grid) -> tuple[Floats, Floats]:
+    """Return a node and a solid angle per cell. Cells near an edge are split into many."""
+    places = grid.coordinates(grid.cells)
+    depths = np.minimum(domain.depth(grid.points, frame), np.pi / 2 - np.hypot(*places.T))
+    is_whole = depths > 1.5 * grid.steps.max()
+    pieces = (places[~is_whole, None] + _SUBCELLS * grid.steps).reshape(-1, 2)
+    is_inside = domain.depth(grid.chart.points(*pieces.T), frame) > 0
+    pieces = pieces[is_inside & (np.hypot(*pieces.T) < np.pi / 2)]
+    places = np.vstack([places[is_whole], pieces])
+    shares = np.r_[np.ones(is_whole.sum()), np.full(len(pieces), 1 / len(_SUBCELLS))]
+    areas = shares * np.sinc(np.hypot(*places.T) / np.pi) * grid.steps.prod()
+    return grid.chart.points(*places.T), areas

@@ -1,0 +1,96 @@
+"""Why a mask cannot be met, and what would make it feasible."""
+
+from dataclasses import dataclass
+
+from arraysynth.core.arrays import Complexes
+from arraysynth.core.errors import ArraySynthError
+from arraysynth.core.text import printable
+from arraysynth.result.margins import Place
+from arraysynth.spec.problem import Problem
+
+
+@dataclass(frozen=True)
+class Culprit:
+    """A constraint that takes part in a conflict.
+
+    Attributes:
+        index: Its place among the problem's constraints, from 0.
+        label: Its number from 1, with its name or kind.
+        limit: The key of the limit that binds: "min_db", "max_db" or "level_db", or "function"
+            for the user's own CVXPY constraints.
+        where: Where it binds hardest, for a constraint on the pattern.
+        easing_db: How far easing this limit alone makes the mask feasible, if that can.
+        start: The `start`, in degrees, to which widening the transition makes it feasible.
+        removable: Whether it is the user's own, and removing it alone makes the mask feasible.
+    """
+
+    index: int
+    label: str
+    limit: str
+    where: Place | None
+    easing_db: float | None = None
+    start: float | None = None
+    removable: bool = False
+
+    def __str__(self) -> str:
+        return printable(repr(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Conflict:
+    """The proof that a mask is infeasible, in terms that can be acted on.
+
+    Attributes:
+        problem: The problem that was posed.
+        culprits: The constraints that conflict.
+        easing_db: Raising every ceiling and cap by this much makes the mask feasible. So does
+            lowering every floor and gain. None if no easing does, or if CVXPY constraints, which
+            stay as they are, defeat one of the two.
+        restrictions: What the proof assumes.
+        weights: Shape (n,), as applied: those that meet the floors and least exceed the ceilings.
+            They are zero if no easing helps.
+    """
+
+    problem: Problem
+    culprits: tuple[Culprit, ...]
+    easing_db: float | None
+    restrictions: tuple[str, ...]
+    weights: Complexes
+
+    def __str__(self) -> str:
+        lines = ["The mask is infeasible. These conflict:"]
+        for item in self.culprits:
+            lines.append(
+                f"  {item.label}: {item.limit}" + (f" at {item.where}" if item.where else "")
+            )
+        lines += [f"This holds under {restriction}." for restriction in self.restrictions]
+        if self.remedies:
+            lines += ["Any one of these makes the mask feasible:"]
+            lines += [f"  {remedy}" for remedy in self.remedies]
+        else:
+            lines += ["No easing makes it feasible. Move or remove one of them."]
+        return printable("\n".join(lines))
+
+    @property
+    def remedies(self) -> tuple[str, ...]:
+        """Changes of which any one makes the mask feasible, in words."""
+        found = []
+        if self.easing_db is not None:
+            found.append(f"ease every ceiling, or every floor and gain, by {self.easing_db:.2f} dB")
+        for item in self.culprits:
+            if item.easing_db is not None:
+                verb = "raise" if item.limit == "max_db" else "lower"
+                found.append(f"{verb} {item.limit} of {item.label} by {item.easing_db:.2f} dB")
+            if item.start is not None:
+                found.append(f"widen the transition: start {item.label} at {item.start:g}°")
+            if item.removable:
+                found.append(f"remove {item.label}")
+        return tuple(map(printable, found))
+
+
+class InfeasibleError(ArraySynthError):
+    """No weights meet the mask. `conflict` says which constraints clash and what to change."""
+
+    def __init__(self, conflict: Conflict) -> None:
+        super().__init__(conflict)
+        self.conflict = conflict

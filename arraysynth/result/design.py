@@ -1,0 +1,180 @@
+"""The `Design`: weights with the evidence for them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from arraysynth.analysis.metrics import metrics
+from arraysynth.core.arrays import Complexes, Ints, read_only
+from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry.directions import direction
+from arraysynth.mask.trials import tolerance_metrics
+from arraysynth.result.margins import Margin
+from arraysynth.result.text import html_table, text_table
+from arraysynth.spec.problem import Problem, objective_of, terms_of
+from arraysynth.spec.quantities import Lobes, Quantity
+
+Status = Literal["optimal", "feasible", "evaluated", "missed"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """The result of `solve` or `check`. It is immutable.
+
+    Attributes:
+        problem: The problem that it answers.
+        weights: Shape (n,), complex, as applied: the steering phase is in them.
+        status: "optimal": the mask holds and the bound is within 0.01 dB, under `restrictions`.
+            "feasible": it holds, with no such proof. "evaluated": a taper or given weights that
+            meet any mask. "missed": the mask is broken by `worst_violation_db`.
+        objective_db: The objective's value, or without one the weight energy.
+        bound_db: No weights do better than this, under `restrictions`. It is a lower bound, or an
+            upper one for an objective that is made greatest. None if none is known.
+        margins: One for each constraint, from a check of its whole region.
+        restrictions: What the bound assumes beyond the problem, such as zero phase.
+        method: How the weights were found, in words.
+        notes: Anything else that a reader should know.
+        statistics: Tallies of the solve: unknowns, samples, rounds, iterations and seconds.
+        codes: With `hardware`, the "phase" and "attenuator" register codes, each of shape (n,).
+        baseline: With a taper and an objective, that taper fitted to the mask.
+    """
+
+    problem: Problem
+    weights: Complexes
+    status: Status
+    objective_db: float
+    bound_db: float | None
+    margins: tuple[Margin, ...]
+    restrictions: tuple[str, ...] = ()
+    method: str = ""
+    notes: tuple[str, ...] = ()
+    statistics: Mapping[str, float] = field(default_factory=dict)
+    codes: Mapping[str, Ints] = field(default_factory=dict)
+    baseline: "Design | None" = None
+
+    def __post_init__(self) -> None:
+        self.__setstate__(dict(vars(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state["weights"] = read_only(np.asarray(state["weights"], dtype=complex))
+        state["statistics"] = FrozenTable(state["statistics"])
+        state["codes"] = FrozenTable({key: read_only(row) for key, row in state["codes"].items()})
+        vars(self).update(state)
+
+    @property
+    def worst_violation_db(self) -> float:
+        """How far the worst constraint is broken, in dB. It is negative if all have room."""
+        return max((0.0 - margin.margin_db for margin in self.margins), default=0.0)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """The far field: call it with θ and φ, or use its `uv` and `azel`."""
+        problem = self.problem
+        steer = problem.steer or direction()
+        return Pattern(problem.array, self.weights, problem.element, steer=steer)
+
+    @cached_property
+    def metrics(self) -> Mapping[str, float]:
+        """The figures that apply: sidelobes, widths, directivity, taper losses and so on."""
+        problem, lobes = self.problem, terms_of(self.problem, Lobes)
+        keys = {term.key for term in terms_of(problem, Quantity)}
+        has_mesa = any(item.kind == "mesa" for item in problem.constraints)
+        beam: Any = None
+        if lobes:
+            beam = lobes[0].quantity.beam
+        elif problem.objective is None and problem.taper is not None:
+            beam = problem.taper.beam
+        elif "min_db" in keys and "level_db" not in keys:
+            beam = "shaped"
+        found = metrics(self.pattern, beam=beam, mesa=has_mesa or beam == "shaped")
+        return FrozenTable(found | tolerance_metrics(problem, self.weights))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Design {self.status}: {len(self.weights):,} weights, objective "
+            f"{self.objective_db:.3f} dB, worst violation {self.worst_violation_db:z.3f} dB>"
+        )
+
+    def __str__(self) -> str:
+        return text_table(self.problem.title, summary_rows(self))
+
+    def _repr_html_(self) -> str:
+        return html_table(self.problem.title, summary_rows(self))
+
+
+class FrozenTable(Mapping[str, Any]):
+    """A dict that cannot be changed and, unlike `MappingProxyType`, can be pickled."""
+
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Any:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a solve. `design` holds the weights that it had reached, checked."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        self.design = design
+
+
+def verdict(design: Design) -> str:
+    """Return the status with what it means for this design."""
+    tolerance = design.problem.tolerance_db
+    if design.status == "missed":
+        return (
+            f"missed: the mask is broken by {design.worst_violation_db:.2f} dB, and holds once "
+            "every limit is eased by that much"
+        )
+    holds = f"the mask holds within {tolerance:g} dB" if design.margins else "there is no mask"
+    best = ", and no weights do better" + " under the restriction" * bool(design.restrictions)
+    endings = {"optimal": best, "feasible": ", with no proof of optimality"}
+    return f"{design.status}: {holds}{endings.get(design.status, '')}"
+
+
+def summary_rows(design: Design) -> list[tuple[str, str]]:
+    """Return (label, text) pairs: the verdict first, then the evidence."""
+    problem = design.problem
+    goal = objective_of(problem).kind
+    bound = "" if design.bound_db is None else f"  (bound {design.bound_db:z.3f} dB)"
+    rows = [("status", verdict(design)), (goal, f"{design.objective_db:z.3f} dB{bound}")]
+    rows += [("restriction", text) for text in design.restrictions]
+    for number, margin in enumerate(design.margins, 1):
+        where = f" at {margin.where}" if margin.where else ""
+        rows.append((f"{number} {margin.name}", f"margin {margin.margin_db:+z.3f} dB{where}"))
+    if design.baseline is not None:
+        rows.append(("baseline", baseline_verdict(design, design.baseline)))
+    rows += [("note", text) for text in design.notes]
+    tallies = [f"{len(design.weights):,} elements"]
+    if "unknowns" in design.statistics:
+        tallies.append(f"{design.statistics['unknowns']:,.0f} unknowns")
+    if "seconds" in design.statistics:
+        tallies.append(f"{design.statistics['seconds']:.2f} s")
+    return [*rows, ("method", "; ".join([design.method, ", ".join(tallies)]))]
+
+
+def baseline_verdict(design: Design, baseline: Design) -> str:
+    """Return what optimisation gained over the fitted taper, or that the taper falls short."""
+    taper = re.sub(
+        r"\d+\.\d{7,}", lambda found: f"{float(found[0]):.5g}", repr(baseline.problem.taper)
+    )
+    if baseline.status == "missed":
+        missed_db = baseline.worst_violation_db
+        return f"{taper} cannot meet the mask: at best it misses by {missed_db:.2f} dB"
+    gain_db = objective_of(design.problem).cost_db(baseline.objective_db - design.objective_db)
+    return f"{taper} reaches {baseline.objective_db:z.3f} dB; optimisation gains {gain_db:z.3f} dB"

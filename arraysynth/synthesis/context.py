@@ -1,0 +1,124 @@
+"""One call of `solve`: its settings, its clock, its progress line and the best weights so far."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from arraysynth.core import parallel
+from arraysynth.core.arrays import Complexes, Ints
+from arraysynth.core.blas import callers_blas_threads, one_blas_thread
+from arraysynth.core.text import printable
+from arraysynth.solvers.interior import InteriorPoint
+from arraysynth.solvers.program import THREADED_FROM, BackEnd
+from arraysynth.solvers.reference import CvxpyBackEnd
+
+OPTIMAL_WITHIN_DB = 0.01
+"""How near its bound an objective must be to be called optimal."""
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+_QUIET_SECONDS = 1.0
+
+
+class OutOfTime(Exception):
+    """Raised inside a solve when its time limit has passed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method found, before the final check.
+
+    Attributes:
+        weights: Unsteered, shape (n,).
+        bound_db: A bound on the objective that no weights can pass, under the restrictions.
+        is_global: Whether the method can prove optimality, which a local one cannot.
+    """
+
+    weights: Complexes
+    method: str
+    bound_db: float | None = None
+    is_global: bool = False
+    restrictions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    codes: dict[str, Ints] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class SolveContext:
+    """Settings and running state that every method shares."""
+
+    solver: str | None = None
+    """CVXPY's name for the solver, or None for the native back end."""
+    time_limit: float | None = None
+    progress: bool = False
+    seed: int = 0
+    starts: int = 4
+    executor: Executor | None = None
+    used_executor: bool = False
+    stage: str = ""
+    latest: Callable[[], Complexes] | None = None
+    """Gives the unsteered weights to return if the solve is stopped now."""
+    counts: dict[str, int] = field(default_factory=dict)
+    _began: float = field(default_factory=time.monotonic)
+    _shown: float = 0.0
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def remaining(self) -> float | None:
+        """The seconds that are left, if there is a limit."""
+        return None if self.time_limit is None else max(self.time_limit - self.elapsed, 1e-3)
+
+    def back_end(self, solver: str | None) -> BackEnd:
+        """Return the native back end, or that of one of CVXPY's solvers."""
+        return InteriorPoint() if solver is None else CvxpyBackEnd(solver, lambda: self.remaining)
+
+    def count(self, name: str, amount: int = 1) -> None:
+        """Add to one of the tallies that the report shows."""
+        self.counts[name] = self.counts.get(name, 0) + amount
+
+    def run_all(
+        self, function: Callable[[_Task], _Result], tasks: list[_Task], *, worthwhile: bool
+    ) -> Iterator[tuple[int, _Result]]:
+        """Run independent tasks on this solve's executor, as `parallel.run_all` does."""
+        self.used_executor = True
+        return parallel.run_all(function, tasks, self.executor, worthwhile=worthwhile)
+
+    def tick(self) -> None:
+        """Show progress now and then, and raise `OutOfTime` once the limit has passed."""
+        elapsed = self.elapsed
+        if self.progress and elapsed > max(_QUIET_SECONDS, self._shown + 0.2):
+            self._shown = elapsed
+            sys.stderr.write(f"\r{printable(f'{elapsed:6.1f} s  {self.stage}')[:79]:<79}")
+            sys.stderr.flush()
+        if self.time_limit is not None and elapsed > self.time_limit:
+            raise OutOfTime
+
+    def clear_progress(self) -> None:
+        """Wipe the progress line, if one was shown."""
+        if self._shown:
+            sys.stderr.write(f"\r{'':79}\r")
+
+    @contextmanager
+    def falling_back_on(self, weights: Complexes) -> Iterator[None]:
+        """If the work inside is stopped, fall back on these weights and not its half-done ones."""
+        try:
+            yield
+        except (OutOfTime, KeyboardInterrupt):
+            self.latest = lambda: weights
+            raise
+
+
+@contextmanager
+def blas_threads(unknowns: int = 0) -> Iterator[None]:
+    """Use one BLAS thread inside, or for a large Newton matrix as many as the caller had."""
+    is_threaded = unknowns >= THREADED_FROM and not parallel.in_task()
+    with one_blas_thread(), callers_blas_threads() if is_threaded else nullcontext():
+        yield

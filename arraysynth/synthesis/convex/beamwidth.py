@@ -1,0 +1,63 @@
+"""The narrowest beam for a sidelobe level: a root of the least peak sidelobe against its start."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from arraysynth.core.arrays import Complexes, to_db
+from arraysynth.core.errors import InputError
+from arraysynth.mask.check import Mask
+from arraysynth.spec import constraints
+from arraysynth.spec.objectives import peak_sidelobe
+from arraysynth.synthesis.context import Outcome, SolveContext
+
+_WIDEST = 0.9999
+_CLOSE = 1 + 6e-4
+
+
+def narrowest_beam(
+    mask: Mask,
+    context: SolveContext,
+    optimise: Callable[[Mask, SolveContext, Complexes | None], Outcome],
+) -> Outcome:
+    """Bracket the least width in sine space. The bound is the widest that was proved too narrow."""
+    problem, goal = mask.problem, mask.goal.width
+    assert goal is not None
+    narrow, wide, proved = (0.0, np.inf), (np.inf, -np.inf), 0.0
+    best: Outcome | None = None
+    widest = _WIDEST * goal.widest
+    width = min(1 / max(problem.array.diameter, 1), widest)
+    for step in range(40):
+        try:
+            trial = Mask(problem.replace(objective=peak_sidelobe(region=goal.beyond(width))))
+        except InputError:
+            break
+        outcome = optimise(trial, context, None)
+        over_db = trial.goal.value_db(outcome.weights) - goal.sidelobe_db
+        if over_db <= problem.tolerance_db / 2:
+            wide, best = (width, over_db), outcome
+        else:
+            narrow = width, over_db
+            if outcome.bound_db is not None and outcome.bound_db > goal.sidelobe_db:
+                proved = width
+        if wide[0] <= _CLOSE * narrow[0] or narrow[0] == widest:
+            break
+        if best is None:
+            width = min(width * 1.5, widest)
+        elif not narrow[0]:
+            width /= 1.5
+        else:
+            root = float(np.interp(0, [wide[1], narrow[1]], [wide[0], narrow[0]]))
+            root = root if step % 4 != 3 else (wide[0] + narrow[0]) / 2
+            # Aim just past the root, on the side whose end of the bracket is farther off.
+            nudge = _CLOSE ** (0.45 if wide[0] - root > root - narrow[0] else -0.45)
+            width = root * nudge
+    if best is None:
+        # No width is enough. The widest, posed as a mask, is then explained as any other is.
+        limit = constraints.mask(goal.beyond(narrow[0]), max_db=goal.sidelobe_db, name="shelf")
+        masked = problem.replace(constraints=[*problem.constraints, limit], objective=None)
+        return Outcome(optimise(Mask(masked), context, None).weights, "no width meets the level")
+    bound_db = float(to_db(proved)) if proved else None
+    return Outcome(
+        best.weights, best.method, bound_db, best.is_global, best.restrictions, best.notes
+    )

@@ -1,0 +1,145 @@
+"""Reads a conflict from the duals of the easing program, and finds its remedies."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from arraysynth.core.arrays import read_only
+from arraysynth.core.errors import InputError
+from arraysynth.core.kinds import arguments_of, rebuilt
+from arraysynth.mask.check import Mask
+from arraysynth.mask.regions.limit import RegionLimit
+from arraysynth.result.conflict import Conflict, Culprit
+from arraysynth.result.margins import Place, place_of
+from arraysynth.spec.problem import Problem, label_of
+from arraysynth.spec.shapes import measure_of
+from arraysynth.spec.terms import Constraint, Key
+from arraysynth.synthesis.context import OutOfTime
+from arraysynth.synthesis.convex.recovery import Infeasible
+from arraysynth.synthesis.convex.restrictions import restrictions_of
+from arraysynth.synthesis.convex.solver import ConvexSolver
+
+# A constraint with less than this share of the dual's weight is not part of the conflict.
+_LEAST_SHARE = 1e-3
+_HOPELESS_DB = 100.0
+# Single remedies take a dozen more solves, which is too long to wait for a large problem.
+_MOST_EASED = 4
+_MOST_UNKNOWNS = 1200
+
+
+def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
+    """Return the conflict. With `remedies`, further solves ease each culprit alone."""
+    solver, easing = proof.solver, proof.easing
+    mask, problem, restrictions = solver.mask, solver.mask.problem, restrictions_of(solver, easing)
+    if not easing.solved:
+        return Conflict(problem, (), None, restrictions, read_only(easing.weights))
+    shares = [float(part.sum()) for part in easing.multipliers[: len(mask.regions)]]
+    least = _LEAST_SHARE * (sum(shares) + sum(easing.cap_multipliers.values()))
+    binding = [number for number, share in enumerate(shares) if share > least]
+    samples = [batch.samples for batch in solver.refinement.working.batches]
+    culprits = []
+    for rank, number in enumerate(binding):
+        limit = mask.regions[number]
+        where = place_of(problem, samples[number], int(easing.multipliers[number].argmax()))
+        culprit = _culprit(problem, limit.owner, "min_db" if limit.is_floor else "max_db", where)
+        if remedies and rank < _MOST_EASED and solver.refinement.sampler.size <= _MOST_UNKNOWNS:
+            with suppress(OutOfTime):
+                solver.context.stage = f"infeasible: easing {culprit.label}"
+                alone = solver.easing(number)
+                if alone.solved and alone.cost_db < _HOPELESS_DB:
+                    culprit = replace(culprit, easing_db=_rounded_up(alone.cost_db))
+                if not limit.is_floor:
+                    culprit = replace(culprit, start=_least_start(solver, limit, culprit.index))
+        culprits.append(culprit)
+    caps = [owner for owner, share in easing.cap_multipliers.items() if share > least]
+    culprits += [_culprit(problem, owner, "max_db", None) for owner in caps]
+    is_hopeless = easing.cost_db > _HOPELESS_DB
+    # The floors' part of the dual sums to 1 with the equalities' part.
+    floor_share = sum(
+        share for limit, share in zip(mask.regions, shares, strict=True) if limit.is_floor
+    )
+    if is_hopeless or floor_share <= 1 - _LEAST_SHARE:
+        for equality in mask.equalities:
+            at = equality.response.where
+            culprits.append(
+                _culprit(problem, equality.owner, "level_db", place_of(problem, at) if at else None)
+            )
+        culprits += [_culprit(problem, mask.lobes.owner, "level_db", None)] if mask.lobes else []
+    lift = 0.0 if is_hopeless else 10 ** (easing.cost_db / 20)
+    return Conflict(
+        problem,
+        tuple(sorted(culprits, key=lambda item: item.index)),
+        None if is_hopeless else _rounded_up(easing.cost_db),
+        restrictions,
+        read_only(easing.weights * lift * mask.model.steering),
+    )
+
+
+def _culprit(problem: Problem, owner: int | None, key: Key, where: Place | None) -> Culprit:
+    assert owner is not None
+    return Culprit(owner, label_of(problem, owner), key, where)
+
+
+def _rounded_up(easing_db: float) -> float:
+    # Refinement leaves each side up to 0.01 dB short, and the remedy must be enough.
+    return math.ceil(100 * easing_db + 2) / 100
+
+
+def _start_of(constraint: Constraint) -> float | None:
+    arguments = arguments_of(constraint)
+    if "region" in arguments and arguments["region"].kind == "ring":
+        arguments = arguments_of(arguments["region"])
+    start: float | None = arguments.get("start")
+    return start
+
+
+def started_at(constraint: Constraint, start: float) -> Constraint:
+    """Return a constraint on a ring, with the ring starting at another angle."""
+    region = arguments_of(constraint).get("region")
+    if region is None:
+        return rebuilt(constraint, start=start)
+    return rebuilt(constraint, region=rebuilt(region, start=start))
+
+
+def _least_start(solver: ConvexSolver, limit: RegionLimit, index: int) -> float | None:
+    """Return about the least `start` of a ring's ceiling at which the mask is feasible."""
+    problem, context = solver.mask.problem, solver.context
+    first = _start_of(problem.constraints[index])
+    if first is None:
+        return None
+
+    def easing_db(start: float) -> float:
+        constraints = list(problem.constraints)
+        try:
+            constraints[index] = started_at(constraints[index], start)
+            trial = ConvexSolver(Mask(problem.replace(constraints=constraints)), context)
+        except InputError:
+            return np.nan
+        attempt = trial.easing(within_db=0.02)
+        # The loose refinement understates the easing, and the answer must be on the safe side.
+        return min(attempt.cost_db, _HOPELESS_DB) + 0.05 if attempt.solved else np.nan
+
+    lobe = float(np.degrees(1 / max(problem.array.diameter, 1)))
+    low, low_db, high = first, None, first
+    widest = 89.0 if measure_of(limit.region) == "sine" else 179.0
+    for widening in lobe * 2.0 ** np.arange(-1, 10):
+        high = min(first + widening, widest)
+        high_db = easing_db(high)
+        if not high_db > 0 or high == widest:
+            break
+        low, low_db = high, high_db
+    if not high_db <= 0:
+        return None
+    for _ in range(6):
+        if high - low < 0.02 * (high - first) or high_db > -0.05:
+            break
+        share = 0.5 if low_db is None or high_db < -5.9 else low_db / (low_db - high_db)
+        middle = low + (high - low) * float(np.clip(share + 0.02, 0.1, 0.9))
+        middle_db = easing_db(middle)
+        if middle_db <= 0:
+            high, high_db = middle, middle_db
+        else:
+            low, low_db = middle, middle_db if middle_db > 0 else None
+    return math.ceil(100 * high) / 100

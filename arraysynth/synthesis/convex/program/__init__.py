@@ -1,0 +1,1 @@
+"""A mask on its samples, written as a cone program."""

@@ -1,0 +1,108 @@
+"""What is done when a program fails: prove the mask infeasible, or mend the numerical trouble.
+
+The remedies are tried in this order: precise linear algebra from a feasible start, a little of the
+tolerance as slack, narrower guards on the weights, and Clarabel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arraysynth.core.arrays import Complexes, from_db
+from arraysynth.core.errors import SolverError
+from arraysynth.solvers.program import Status
+from arraysynth.synthesis.convex.refinement import Attempt, Refinement
+from arraysynth.synthesis.convex.solver import GUARD_DB, LOBE_ROUNDS, SMALL_ELEMENTS, ConvexSolver
+
+# The guard after numerical trouble, and the widest before a mask is called infeasible.
+_SAFE_GUARD_DB = 30.0
+_LAST_GUARD_DB = 160.0
+_FALLBACK_ENTRIES = 2e6
+
+
+@dataclass(eq=False)
+class Infeasible(Exception):
+    """The least `easing` of the mask shows that it cannot be met as it stands."""
+
+    solver: ConvexSolver
+    easing: Attempt
+
+
+def solve_with_recovery(solver: ConvexSolver, guess: Complexes | None = None) -> Attempt:
+    """Solve the present program until any lobes settle. `Infeasible` may be raised."""
+    for _ in range(LOBE_ROUNDS):
+        attempt = solver.solve(guess)
+        if not attempt.solved and not solver.options.holds_lobes_down:
+            attempt = _recovered(solver, attempt)
+        if not solver.adjust_lobes(attempt):
+            break
+    return attempt
+
+
+def _recovered(solver: ConvexSolver, failed: Attempt) -> Attempt:
+    tolerance = min(solver.mask.problem.tolerance_db, 0.1)
+    easing = _least_easing(solver)
+    if easing.solved and (easing.bound_db or 0) > 0 and easing.cost_db > tolerance / 2:
+        raise Infeasible(solver, easing)
+    is_marginal = easing.solved and abs(easing.cost_db) < 2 * tolerance
+    if failed.status is Status.INFEASIBLE and not is_marginal:
+        raise Infeasible(solver, failed)
+    # The easing's weights are feasible, so they show the solver how large the optimum can be.
+    inside = easing.weights * from_db(min(easing.cost_db, 200)) if easing.solved else None
+    remedies: list[dict[str, float]] = [{}] if easing.cost_db < -tolerance else []
+    if easing.cost_db < 2 * tolerance:
+        # On the edge of feasibility the cones have no inside. The tolerance gives them one.
+        remedies.append({"slack_db": 0.7 * tolerance})
+    if solver.options.guard_db > _SAFE_GUARD_DB:
+        remedies += [{"guard_db": db} for db in (solver.options.guard_db - 20, _SAFE_GUARD_DB)]
+    own = solver.refinement
+    own.back_end.use_qr()
+    for changes in remedies:
+        solver.vary(**changes)
+        attempt = solver.solve(inside)
+        if attempt.solved:
+            return attempt
+    entries = own.sampler.parts * own.sampler.size * len(own.working)
+    if own.solver is None and entries <= _FALLBACK_ENTRIES:
+        regions = own.sampler.regions
+        solver.refinement = Refinement(
+            solver.mask, regions, own.reduction, solver.context, "CLARABEL"
+        )
+        attempt = solver.solve(guard_db=GUARD_DB)
+        if attempt.solved:
+            return attempt
+        solver.refinement = own
+    if inside is not None:
+        return Attempt(Status.FAILED, inside)
+    if not failed.weights.any() or not np.isfinite(failed.weights).all():
+        raise SolverError(
+            "the solver found neither weights nor a proof that none exist. Try the other back "
+            "end, or check that any CVXPY constraints can be met at all."
+        )
+    return failed
+
+
+def _least_easing(solver: ConvexSolver) -> Attempt:
+    """Return the easing of all floors, under the widest guard that matters and solves."""
+    easing, working = solver.easing(), solver.refinement.working
+    if not easing.solved:
+        solver.refinement.back_end.use_qr()
+        easing = solver.easing()
+    if not easing.solved:
+        solver.vary(guard_db=_SAFE_GUARD_DB)
+        return solver.easing()
+    is_small = solver.refinement.sampler.size <= 4 * SMALL_ELEMENTS
+    while easing.cost_db > 0 and easing.guard_binds and is_small:
+        settled, samples = solver.options, list(working.batches)
+        solver.vary(guard_db=settled.guard_db + 30)
+        raised = solver.easing() if solver.options.guard_db <= _LAST_GUARD_DB else None
+        if (
+            raised is None
+            or not raised.solved
+            or raised.bound_db is None
+            or raised.bound_db < raised.cost_db - 0.05
+        ):
+            solver.options, working.batches = settled, samples
+            break
+        easing = raised
+    return easing

@@ -1,0 +1,1 @@
+"""Analytic tapers fitted to a mask."""

@@ -1,0 +1,1 @@
+"""Weights that phase shifters and attenuators can hold."""

@@ -1,0 +1,149 @@
+"""A smooth stand-in for the worst violation, by which nearby register states are compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arraysynth.core.arrays import Complexes, Floats, from_db
+from arraysynth.mask.check import Mask
+from arraysynth.mask.response import PatternSamples, Response
+from arraysynth.mask.sampled import SampledLimit
+
+_TINY = 1e-150
+# A gain has no room either side, so its errors are magnified to count beside a sidelobe's.
+_GAIN_STEEPNESS = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class LocalModel:
+    """The merit and the worst excess at some weights.
+
+    A change δ of one weight adds about Re(gradient* δ) + curvature |δ|² to the merit.
+    """
+
+    value: float
+    worst: float
+    gradient: Complexes
+    curvature: float
+
+
+class Merit:
+    """The soft maximum of the limits' excesses, in nepers, once the weights are scaled to the mask.
+
+    `weights` are at that scale already, and `ideal` are the continuous ones that they stand for.
+    The ceilings in `errors` bind the departure from the pattern of those.
+    """
+
+    def __init__(
+        self,
+        mask: Mask,
+        regions: Sequence[SampledLimit],
+        errors: Sequence[SampledLimit],
+        weights: Complexes,
+        ideal: Complexes,
+    ) -> None:
+        ideal = ideal * np.vdot(ideal, weights) / np.vdot(ideal, ideal)
+        equal = _equalities(mask, weights)
+        # The tolerance is all the room that several gains have, so the search may use half.
+        room = from_db(mask.problem.tolerance_db / 2)
+        steep = [
+            replace(limit, levels=limit.levels * room**side, is_floor=side < 0)
+            for limit in (equal if len(equal) > 1 else ())
+            for side in (1, -1)
+        ]
+        limits = [*regions, *errors, *steep, *_point_ceilings(mask, weights, ideal)]
+        self._response = Response(mask.model, [limit.part for limit in limits])
+        sizes = [len(limit) for limit in limits]
+        is_floor = np.repeat([limit.is_floor for limit in limits], sizes)
+        self._gain = np.concatenate([limit.gains for limit in limits])
+        spare = mask.model.spare(weights) * np.concatenate([limit.spare_gains for limit in limits])
+        self._level = np.concatenate([limit.levels for limit in limits]) + spare * is_floor
+        self._spare = spare * ~is_floor
+        steepness = np.repeat(
+            [_GAIN_STEEPNESS if limit in steep else 1.0 for limit in limits], sizes
+        )
+        self._slope = np.where(is_floor, -steepness, steepness)
+        is_error = np.repeat([limit in errors for limit in limits], sizes)
+        self._target = self._response.forward(ideal) * is_error[self._response.owners]
+        self._sides = [np.arange(len(is_floor))]
+        anchor = ideal
+        if equal:
+            pinned = Response(mask.model, [limit.part for limit in equal])
+            field = pinned.forward(weights)
+            anchor = pinned.adjoint(
+                field / np.maximum(pinned.magnitudes(field) ** 2, _TINY)[pinned.owners]
+            )
+        elif is_floor.any() and not is_floor.all():
+            # With no gain to fix it, the scale shares any miss between ceilings and floors.
+            self._sides = [np.flatnonzero(is_floor), np.flatnonzero(~is_floor)]
+        self._anchor = anchor.conj() / max(float(abs(np.vdot(anchor, weights))), _TINY)
+        self.size = self._target.size
+        self.is_stored = self._response.matrix is not None
+
+    def values(self, trials: Complexes, power: float) -> Floats:
+        """Return the merit of each row of `trials`, shape (j, n)."""
+        if self._response.matrix is None:
+            fields = np.stack([self._response.forward(weights) for weights in trials])
+        else:
+            fields = trials @ self._response.matrix.T
+        excess = self._excess(self._sizes(fields - self._target), trials)
+        total = sum(_soft_maximum(excess[:, side], power)[0] for side in self._sides)
+        return np.asarray(total / len(self._sides), dtype=float)
+
+    def model(self, weights: Complexes, power: float) -> LocalModel:
+        """Return the merit at some weights, with its local model."""
+        fields = self._response.forward(weights) - self._target
+        sizes = self._sizes(fields)
+        excess, shares = self._excess(sizes, weights), np.empty(len(sizes))
+        value = worst = 0.0
+        for side in self._sides:
+            soft, shares[side] = _soft_maximum(excess[side], power)
+            value, worst = value + float(soft), worst + float(excess[side].max())
+        count = len(self._sides)
+        pulls = shares * self._slope / count
+        per_field = 1 / (sizes + self._spare)
+        gradient = self._response.adjoint(
+            fields * (pulls * per_field / sizes)[self._response.owners]
+        )
+        pinned = complex(self._anchor @ weights) or _TINY
+        gradient -= pulls.sum() * np.conj(self._anchor / pinned)
+        curvature = power / 4 * float((pulls * self._slope) @ (self._gain * per_field) ** 2)
+        return LocalModel(value / count, worst / count, gradient, curvature)
+
+    def _sizes(self, fields: Complexes) -> Floats:
+        return np.maximum(self._response.magnitudes(fields), 1e-60)
+
+    def _excess(self, sizes: Floats, weights: Complexes) -> Floats:
+        scale = np.maximum(np.abs(weights @ self._anchor), _TINY)[..., None]
+        return np.asarray(self._slope * np.log((sizes + self._spare) / (self._level * scale)))
+
+
+def _soft_maximum(excess: Floats, power: float) -> tuple[Floats, Floats]:
+    """Return ln Σ exp(power · excess) / power along the last axis, and each term's share."""
+    top = excess.max(axis=-1, keepdims=True)
+    terms = np.exp(np.maximum(power * (excess - top), -200))
+    total = terms.sum(axis=-1, keepdims=True)
+    return (top + np.log(total) / power)[..., 0], terms / total
+
+
+def _equalities(mask: Mask, weights: Complexes) -> list[SampledLimit]:
+    """Return the levels that set the scale: the gains, and the lobes of a difference beam."""
+    equal = [SampledLimit.at(limit.response, limit.level) for limit in mask.equalities]
+    if mask.lobes is not None:
+        points = mask.lobes.peaks(weights).points
+        peaks = PatternSamples(mask.lobes.channel, mask.model.cases.nominal(points))
+        equal.append(SampledLimit.at(peaks, mask.lobes.levels(points)))
+    return equal
+
+
+def _point_ceilings(mask: Mask, weights: Complexes, ideal: Complexes) -> list[SampledLimit]:
+    ceilings = [
+        SampledLimit.at(item.response, item.level) for item in mask.linear if not item.is_equality
+    ]
+    if mask.lobes is not None:
+        # No limit is stated for the null, so hold it under the noise that rounding makes anyway.
+        noise = np.linalg.norm(weights - ideal) + 1e-6 * np.linalg.norm(weights)
+        level = noise * np.abs(mask.lobes.null.rows).max() / 2
+        ceilings.append(SampledLimit.at(mask.lobes.null, float(max(level, _TINY))))
+    return ceilings

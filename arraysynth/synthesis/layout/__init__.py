@@ -1,0 +1,1 @@
+"""Methods that choose which elements are used."""

@@ -1,0 +1,87 @@
+"""What is settled before any long work: the implied gain, and the problems that are refused."""
+
+import numpy as np
+
+from arraysynth.core import limits
+from arraysynth.core.arrays import to_db
+from arraysynth.core.errors import InputError, located, require
+from arraysynth.mask.check import Mask
+from arraysynth.mask.cvxpy_check import rules_out_zero
+from arraysynth.result.margins import place_of
+from arraysynth.spec.constraints import gain
+from arraysynth.spec.problem import Problem, label_of, objective_of, terms_of
+from arraysynth.spec.quantities import Quantity
+from arraysynth.synthesis.symmetry.reduction import reduce
+
+
+def with_implied_gain(problem: Problem) -> Problem:
+    """Return the problem with a 0 dB gain added, if nothing else rules out all-zero weights."""
+    objective = objective_of(problem)
+    if (
+        any(term.key in ("min_db", "level_db") for term in terms_of(problem, Quantity))
+        or objective.lowers is None
+        or objective.lowers.has_target
+        or rules_out_zero(problem)
+    ):
+        return problem
+    return problem.replace(constraints=[*problem.constraints, gain(name="implied gain")])
+
+
+def refuse_ill_posed(mask: Mask) -> None:
+    """Refuse a problem that is too large to solve, or that contradicts itself."""
+    problem, count = mask.problem, int(mask.model.active.sum())
+    refuse_one_sided_ports(mask)
+    if problem.weights == "phase_only":
+        limits.check_limit("phase-only elements", count, limits.PHASE_ONLY_ELEMENTS, "Use a chirp.")
+    elif problem.taper is not None and 2 * count > limits.UNKNOWNS:
+        reduce(mask, mask.bounded).checked_size()
+    for limit in mask.equalities:
+        with located(label_of(problem, limit.owner)):
+            require(
+                np.abs(limit.response.rows).max() > 1e-14,
+                "the elements radiate nothing in its direction. Move it or change the element.",
+            )
+    require(
+        not (mask.goal.radiated and mask.lobes),
+        "objective: directivity is taken on the beam, where a difference beam has its null. "
+        "Use sensitivity instead.",
+    )
+    _refuse_overlaps(mask)
+
+
+def refuse_one_sided_ports(mask: Mask) -> None:
+    """Refuse a difference port with no two halves, whose limits would hold for any weights."""
+    ports = [(limit.owner, limit.channel.port) for limit in mask.bounded]
+    ports += [(limit.owner, limit.response.channel.port) for limit in mask.linear]
+    for owner, port in ports:
+        sides = np.imag(mask.model.port_signs(port) * mask.model.active)
+        require(
+            port == "sum" or sides.min() < 0 < sides.max(),
+            f"{label_of(mask.problem, owner)}: port = {port!r} negates one half of the array, but "
+            f"the live elements do not lie on both sides of its middle in {port[-1]}. Choose "
+            "another port.",
+        )
+
+
+def _refuse_overlaps(mask: Mask) -> None:
+    """Refuse a floor that lies above a ceiling over part of their regions."""
+    problem = mask.problem
+    for floor in mask.floors:
+        samples = floor.samples(1, 2)
+        frame = mask.model.frame_at(samples.beam)
+        for ceiling in mask.regions:
+            if ceiling.is_floor or ceiling.channel != floor.channel:
+                continue
+            low, high = to_db(floor.level(samples)), to_db(ceiling.level(samples))
+            # Regions that only touch leave no transition, which the solver explains better.
+            depths = [limit.region.depth(samples.points, frame) for limit in (floor, ceiling)]
+            is_shared = (np.minimum(*depths) > 1e-6) & ceiling.contains(samples)
+            excess = np.where(is_shared | (floor.region is ceiling.region), low - high, -np.inf)
+            worst = int(excess.argmax())
+            if excess[worst] > problem.tolerance_db:
+                raise InputError(
+                    f"{label_of(problem, floor.owner)}: min_db = {low[worst]:z.4g} is above "
+                    f"max_db = {high[worst]:z.4g} of {label_of(problem, ceiling.owner)} where "
+                    f"they overlap, as at {place_of(problem, samples, worst)}. Lower the one, "
+                    "raise the other, or move their regions apart."
+                )
