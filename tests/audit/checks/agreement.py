@@ -54,9 +54,12 @@ def _within_db(context, comparison):
 
 
 def _check_rotated_weights(context, design, copy):
-    again = context.package.check(
-        copy | {"constraints": constraints_of(copy)[: len(design.margins)]}, design.weights
-    )
+    # A half turn negates the co-polar field of unlike elements, which a target's phase can see.
+    has_target = objective_of(copy)["kind"] == "least_squares"
+    if has_target and context.antenna.copolar and not context.antenna.is_factored:
+        return
+    constraints = constraints_of(copy)[: len(design.margins)]
+    again = context.package.check(copy | {"constraints": constraints}, design.weights)
     if again.design is None or not same_figures(
         design, again.design, _within_db(context, "rotation")
     ):

@@ -8,7 +8,14 @@ import numpy as np
 from audit.driver import Package
 from audit.oracle.antenna import Antenna
 
-LISTED = ("convex-feasible", "convex-missed", "refused", "solver-error", "time-limit")
+LISTED = (
+    "convex-feasible",
+    "convex-missed",
+    "lobes-elsewhere",
+    "refused",
+    "solver-error",
+    "time-limit",
+)
 """Kinds of finding that are honest answers, and so are listed but break no promise."""
 
 

@@ -94,9 +94,13 @@ def is_convex(context):
         return False
     if "hardware" in table or "thinning" in table or (antenna.copolar and not antenna.is_factored):
         return False
-    has_floor = any("min_db" in item for item in table["constraints"])
+    has_free_phase = any("min_db" in item for item in table["constraints"])
     is_fixed = table.get("phase") == "zero" or table.get("weights") == "real"
-    return is_fixed or not (has_floor or (kinds.count("gain") > 1 and table.get("phase") == "free"))
+    is_off_beam = any(item["kind"] == "gain" and "theta" in item for item in table["constraints"])
+    has_free_phase |= is_off_beam and objective_of(table)["kind"] == "directivity"
+    return is_fixed or not (
+        has_free_phase or (kinds.count("gain") > 1 and table.get("phase") == "free")
+    )
 
 
 def check_status(context, design):

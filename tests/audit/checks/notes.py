@@ -44,7 +44,9 @@ def check_uncovered_lobe(context, design):
             if item["kind"] != "null":
                 levels_db.append(design.objective_db if item is items[-1] else level_db)
     shapes = [leaf for region in covered for leaf in regions.leaves(region)]
-    if not levels_db or any("extent" in shape for shape in shapes):
+    # A fixed cone may be meant as a null, which is no ceiling on the sidelobes.
+    has_ceiling = any(region["kind"] != "cone" or "follow_beam" in region for region in covered)
+    if not has_ceiling or any("extent" in shape for shape in shapes):
         return
     is_one_sided = antenna.layout.is_planar and antenna.is_factored
     view = {"kind": "ring"} if is_one_sided else {"kind": "cone", "radius": 180}

@@ -35,6 +35,17 @@ def _references(context, restrictions, weights):
     return ([weights] if weights.any() else [antenna.active + 0j]) + others
 
 
+def _unless_excluded(context, name, texts, weights):
+    """The model keeps a difference beam's lobes where they are, which may not be where stated."""
+    distance, beam = Restrictions.read(texts).lobe_distance, odd.odd_beam_of(context.table)
+    if distance is None or odd.has_lobes_at(context.antenna, beam, weights, distance):
+        context.counts.append(f"{name}: refuted")
+        return weights
+    context.counts.append(f"{name}: true only under its restriction")
+    context.report("lobes-elsewhere", f"{name} under {list(texts)}, but not with the lobes moved")
+    return None
+
+
 def _refutation(context, name, constraints, goal, texts, weights, claim_db):
     """Return unsteered weights that meet the mask under the restrictions and beat the claim."""
     antenna, restrictions = context.antenna, Restrictions.read(texts)
@@ -54,8 +65,7 @@ def _refutation(context, name, constraints, goal, texts, weights, claim_db):
                 context.package.check(table, attempt.weights * antenna.steering).status
                 == "evaluated"
             ):
-                context.counts.append(f"{name}: refuted")
-                return attempt.weights
+                return _unless_excluded(context, name, texts, attempt.weights)
     context.counts.append(f"{name}: {'upheld' if attempt.outcome == 'upheld' else 'undecided'}")
     return None
 

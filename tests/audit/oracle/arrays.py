@@ -116,7 +116,8 @@ def layout_of(table, files):
 def grating_offsets(positions):
     """Return the nearest offsets in (u, v) at which a lattice's pattern repeats, shape (k, 2)."""
     steps = (positions[:, None, :2] - positions[:, :2]).reshape(-1, 2)
-    steps = steps[np.argsort(np.hypot(*steps.T))][len(positions) :]
+    steps = steps[np.hypot(*steps.T) > 1e-9]
+    steps = steps[np.argsort(np.hypot(*steps.T))]
     first = steps[0]
     others = steps[np.abs(steps @ [-first[1], first[0]]) > 1e-9]
     if not len(others):

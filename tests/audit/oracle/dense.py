@@ -33,12 +33,15 @@ def excess_db(antenna, limit, weights, samples, error=0.0):
     """Return how far the limit is broken at each sample, if |F| is `error` nearer to breaking."""
     rows = antenna.rows(samples, limit.polarization, limit.port)
     size = np.linalg.norm(rows @ weights, axis=1)
-    if antenna.allowance:
-        error = error + antenna.room(rows) * np.linalg.norm(weights, antenna.allowance_norm)
+    room = (
+        antenna.room(rows) * np.linalg.norm(weights, antenna.allowance_norm)
+        if antenna.allowance
+        else 0
+    )
     level_db = limit.level_db(samples, antenna)
     if limit.is_floor:
-        return level_db - db(np.maximum(size - error, 0))
-    return db(np.maximum(size + error, 0)) - level_db
+        return db(from_db(level_db) + room) - db(np.maximum(size - error, 0))
+    return db(np.maximum(size + room + error, 0)) - level_db
 
 
 def uncertainty(antenna, weights):

@@ -33,6 +33,7 @@ class Restrictions:
     energy_db: float | None = None
     keeps_elements: bool = False
     is_under_lobes: bool = False
+    lobe_distance: float | None = None
     unknown: tuple = ()
 
     @classmethod
@@ -47,7 +48,9 @@ class Restrictions:
                 found["keeps_elements"] = True
             elif "nowhere above its lobes" in text:
                 found["is_under_lobes"] = True
-            elif not text.startswith("the lobes peak"):
+            elif distance := re.match(r"the lobes peak (\S+) from the null", text):
+                found["lobe_distance"] = float(distance[1])
+            else:
                 unknown.append(text)
         return cls(**found, unknown=tuple(unknown))
 

@@ -56,14 +56,26 @@ def _nodes(antenna, region, count):
         steps = (np.arange(count // 4) + 0.5) / (count // 4)
         points = regions.charts(region, antenna)[0](steps, steps, None)
         return antenna.nominal(points), float(sphere.angle_between(*points[:2])) / 360
-    is_curve, total = _is_curve(antenna, region), 4000
-    for _ in range(2):
-        angles = 360 * (np.arange(total) + 0.5) / total
-        points = sphere.polar(angles) @ antenna.axes if is_curve else sphere.fibonacci(total)
-        samples, share = antenna.nominal(points), 1 / total
-        samples = samples[regions.binds(region, samples, antenna)]
-        total = 2 ** int(min(np.log2(total * count / (len(samples) + 1)), 17))
-    return samples, share
+    if _is_curve(antenna, region):
+        total = 2 * count
+        points, share = (
+            sphere.polar(360 * (np.arange(total) + 0.5) / total) @ antenna.axes,
+            1 / total,
+        )
+    else:
+        points, share = _cap_around(dense.scatter(antenna, region, 1000).points, 2 * count)
+    samples = antenna.nominal(points)
+    return samples[regions.binds(region, samples, antenna)], share
+
+
+def _cap_around(points, count):
+    """Return a Fibonacci lattice on a cap that holds the points, and each node's share."""
+    middle = points.sum(axis=0) + 1e-9
+    middle /= np.linalg.norm(middle)
+    depth = 1 - sphere.cos(min(1.15 * sphere.angle_between(points, middle).max(initial=0) + 1, 180))
+    index = np.arange(count) + 0.5
+    angles = np.degrees(np.arccos(1 - depth * index / count))
+    return sphere.around(middle, angles, 180 * (1 + 5**0.5) * index), depth / 2 / count
 
 
 def region_mean_square(antenna, goal, count):
@@ -108,9 +120,11 @@ def mean_square(antenna, goal, effort=1):
 
 
 def _mean_db(antenna, goal, weights, least_error_db):
-    rough, fine = (mean_square(antenna, goal, effort).db(weights) for effort in (1, 2.3))
+    *rough, fine = (mean_square(antenna, goal, effort).db(weights) for effort in (0.6, 1, 2.3))
     noise_db = db(1 + dense.uncertainty(antenna, weights) / sphere.from_db(fine))
-    return fine, least_error_db + 3 * abs(rough - fine) + (noise_db if noise_db < 3 else np.inf)
+    return fine, least_error_db + 2 * np.abs(np.subtract(rough, fine)).max() + (
+        noise_db if noise_db < 3 else np.inf
+    )
 
 
 def _region_mean(antenna, goal, weights):

@@ -38,6 +38,16 @@ def slope_row(antenna, item):
     return signs @ rows / (2 * step) ** (len(signs) // 2)
 
 
+def has_lobes_at(antenna, item, weights, distance):
+    """Return whether the lobes are as high as one another, and all peak this far from the null."""
+    offsets = lobe_offsets(antenna, item, weights)
+    heights = antenna.magnitude(weights, beside(antenna, offsets), "co")
+    return (
+        np.allclose(np.hypot(*offsets.T), distance, atol=0.002)
+        and np.ptp(heights) < 0.005 * heights[0]
+    )
+
+
 def lobe_offsets(antenna, item, weights):
     """Return the offset in (u, v) of the first high peak on each side of the null."""
     sides, rng = sides_of(item)[0], np.random.default_rng(0)

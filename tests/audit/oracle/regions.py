@@ -39,8 +39,8 @@ def _visible(points):
     return points[:, 0] ** 2 + points[:, 1] ** 2 <= 1 + 1e-9
 
 
-def _in_front(points):
-    return _visible(points) & (points[:, 2] >= -1e-12)
+def _in_front(points, slack):
+    return _visible(points) & (points[:, 2] >= -max(slack, 1e-12))
 
 
 def _ring_holds(table, points, beams, antenna, slack):
@@ -52,10 +52,10 @@ def _ring_holds(table, points, beams, antenna, slack):
     span = sin(start), sin(table["stop"]) if "stop" in table else np.inf
     is_near = _between(np.hypot(*offsets.T), span, slack)
     if table.get("extent") != "period":
-        return is_near & _in_front(local)
+        return is_near & _in_front(local, slack)
     repeats = antenna.grating_offsets
     is_in_period = (offsets @ repeats.T <= (repeats**2).sum(axis=1) / 2 + slack).all(axis=1)
-    return is_near & is_in_period & (local[:, 2] >= -1e-12)
+    return is_near & is_in_period & (local[:, 2] >= -max(slack, 1e-12))
 
 
 def _ring_chart(table, s, t, beams, antenna):
@@ -104,7 +104,7 @@ def _from_sines(table, u, v, beams):
 def _uv_box_holds(table, points, beams, antenna, slack):
     u, v = _sines(table, points, beams)
     is_across = _between(u, table.get("u", (-2, 2)), slack)
-    return _in_front(points) & is_across & _between(v, table.get("v", (-2, 2)), slack)
+    return _in_front(points, slack) & is_across & _between(v, table.get("v", (-2, 2)), slack)
 
 
 def _uv_box_chart(table, s, t, beams, antenna):
@@ -128,7 +128,9 @@ def _azel_box_chart(table, s, t, beams, antenna):
 def _polygon_holds(table, points, beams, antenna, slack):
     corners = np.array(table["vertices"])
     if table.get("coordinates", "uv") == "uv":
-        return _in_front(points) & sphere.in_polygon(corners, *_sines(table, points, beams), slack)
+        return _in_front(points, slack) & sphere.in_polygon(
+            corners, *_sines(table, points, beams), slack
+        )
     azimuth, elevation = sphere.azel_angles(points)
     least = corners[:, 0].min() - 1
     azimuth = (azimuth - least) % 360 + least
