@@ -10,7 +10,6 @@ from arraysynth.core.errors import require
 from arraysynth.elements.base import Element, Isotropic, isotropic
 from arraysynth.fields.transform import PRECISION, Transform, phasors
 from arraysynth.geometry.array import Array
-from arraysynth.geometry.directions import tangents, to_angles
 
 Polarization = Literal["total", "co", "cross"]
 
@@ -168,10 +167,15 @@ class Antenna:
         self.components(polarization)
         if self.element.copolar is None:
             return None
-        theta_hat, phi_hat = tangents(directions)
-        phi = np.radians(to_angles(directions)[1])[:, None]
-        x = theta_hat * np.cos(phi) - phi_hat * np.sin(phi)
-        y = theta_hat * np.sin(phi) + phi_hat * np.cos(phi)
+        # Ludwig's third definition: θ̂ cos φ − φ̂ sin φ, and θ̂ sin φ + φ̂ cos φ.
+        u, v, w = directions.T
+        sine = np.hypot(u, v)
+        cos, sin = np.divide(
+            [u, v], sine, out=np.outer([1.0, 0.0], np.ones(len(u))), where=sine > 0
+        )
+        mixed = (w - 1) * cos * sin
+        x = np.column_stack([w * cos * cos + sin * sin, mixed, -u])
+        y = np.column_stack([mixed, w * sin * sin + cos * cos, -v])
         if self.element.copolar in ("rhcp", "lhcp"):
             x, y = (x - 1j * y) / 2**0.5, (x + 1j * y) / 2**0.5
         co, cross = (x, y) if self.element.copolar in ("x", "rhcp") else (y, x)

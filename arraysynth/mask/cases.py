@@ -95,6 +95,12 @@ class Cases:
         beam = np.broadcast_to(self.beam_at(parameters), points.shape)
         return Samples(points, np.broadcast_to(ratio, len(points)), beam)
 
+    def in_each(self, points: Floats, parameters: Floats) -> Samples:
+        """Return the same points in each case, for parameters of shape (c, k)."""
+        own = self.at(np.zeros((len(parameters), 3)), parameters)
+        ratio, beam = (np.repeat(item, len(points), axis=0) for item in (own.ratio, own.beam))
+        return Samples(np.tile(points, (len(parameters), 1)), ratio, beam)
+
     def beam_at(self, parameters: Floats) -> Floats:
         """Return the steering direction for parameters of shape (..., k)."""
         if self._scan is None:
@@ -118,19 +124,20 @@ class Cases:
         """Return the band's ends and middle at the sector's rim and middle, shape (c, k)."""
         return self.spaced(np.inf, np.inf)
 
-    def spaced(self, angle_step: float, ratio_step: float) -> Floats:
+    def spaced(self, angle_step: float, ratio_step: float, least: int = 3) -> Floats:
         """Return the outline, and cases between that are no farther apart than these steps.
 
-        A step is how far the pattern may move from one case to the next, in radians.
+        A step is how far the pattern may move from one case to the next, in radians. At `least` so
+        many cases span the band, and the sector each way.
         """
         ratios = np.zeros((1, 0))
         if self._band is not None:
-            ratios = self._along(0, self._ratio_step(ratio_step))
+            ratios = self._along(0, self._ratio_step(ratio_step), least)
             if np.isfinite(ratio_step):
                 corners = np.clip(self._corner_ratios, self.lower[0], self.upper[0])
                 ratios = np.union1d(ratios, corners)
             ratios = ratios[:, None]
-        angles = self._steerings(float(np.degrees(angle_step)))
+        angles = self._steerings(float(np.degrees(angle_step)), least)
         limits.check_limit("cases", len(ratios) * len(angles), _MOST_CASES, _REMEDY)
         return np.hstack([np.repeat(ratios, len(angles), 0), np.tile(angles, (len(ratios), 1))])
 
@@ -145,10 +152,15 @@ class Cases:
         limits.check_limit("cases", count, _MOST_CASES, _REMEDY)
         return np.linspace(low, high, count)
 
-    def _steerings(self, step: float) -> Floats:
+    def _steerings(self, step: float, least: int) -> Floats:
         """Return the sector's rim and middle, and angles inside it `step` degrees apart."""
         if self._scan is None:
             return np.zeros((1, 0))
+        if least > 3:
+            spans = self.upper[-2:] - self.lower[-2:]
+            step = min(
+                step, (2 * self._scan.theta if self._scan.theta else max(*spans, 1e-9)) / least
+            )
         # With this many, the horizons of neighbouring cases leave scallops under a grid step deep.
         count = int(np.pi * np.sqrt(4 * self._lobes_per_radian)) + 4
         if self._scan.theta is not None and not self._is_line:

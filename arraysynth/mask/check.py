@@ -130,13 +130,9 @@ class Mask:
             return weights * from_db(lift_db)
         if not self.floors:
             return weights * from_db(-self._peak_db(weights))
-        # A robust allowance raises the floors with the weights, so the scale takes a few steps.
-        for _ in range(8 if self.model.allowance else 1):
-            excesses = [worst_excess(region, weights) for region in self.regions]
-            excesses += [item for item in self.other_excesses(weights) if item.under_db == -np.inf]
-            lift_db = best_lift_db(excesses)
-            weights = weights * from_db(lift_db or 0.0)
-        return weights
+        excesses = [worst_excess(region, weights) for region in self.regions]
+        excesses += [item for item in self.other_excesses(weights) if item.under_db == -np.inf]
+        return weights * from_db(best_lift_db(excesses) or 0.0)
 
     def _term_excesses(self, weights: Complexes) -> Iterator[tuple[int | None, Excess]]:
         for region in self.regions:

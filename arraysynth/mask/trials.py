@@ -208,9 +208,9 @@ class _TrialCheck:
         peaks = find_peaks(limit, nominal, above_db=-10.0).samples
         # Cases that share a point of the array factor differ in element gain and position error.
         mesh = limit.mesh(density, _EDGE_DENSITY)
-        parts = [limit.cases.at(grid.points, case) for case, grid in mesh.grids]
-        parts += [limit.cases.at(trace.points, case) for case, _, trace in mesh.traces]
-        self._samples = Samples.joined([*parts, peaks])
+        self._samples = Samples.joined(
+            [mesh.inside(limit.cases), mesh.on_edges(limit.cases), peaks]
+        )
         self._level = limit.level(self._samples)
         self._sign = -1.0 if limit.is_floor else 1.0
         is_on_cut = all(part.is_line for part in limit.parts) and limit.model.frame.axes is None

@@ -7,8 +7,10 @@ import numpy as np
 from arraysynth.core.arrays import Bools, Complexes, Floats, from_db, to_db
 from arraysynth.core.errors import InputError
 from arraysynth.geometry.directions import tangents
+from arraysynth.geometry.plane import plane_of
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
+from arraysynth.mask.model import unit_rows
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks
 from arraysynth.result.margins import place_of
@@ -52,7 +54,9 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
     view = cone(radius=90 if is_one_sided and not behind else 180)
     stated = [limit.region for limit in mask.regions if _binds_the_beam(limit)]
     try:
-        region = _Uncovered((view, *ceilings.regions, *stated))
+        region = _Uncovered(
+            (view, *{id(item): item for item in (*ceilings.regions, *stated)}.values())
+        )
         limit = RegionLimit.ceiling(mask.model, FieldOver(region), ceilings.level_db)
         peaks = find_peaks(limit, weights, above_db=0.0, known_only=True)
     except InputError:
@@ -133,15 +137,20 @@ def _beam_offsets(mask: Mask, weights: Complexes) -> Floats:
 
 
 def _joins_beam(mask: Mask, weights: Complexes, lobe: Samples, anchors: Floats) -> bool:
-    """Return whether the array factor runs from a lobe to the beam with no dip.
+    """Return whether the pattern runs from a lobe to the beam with no dip.
 
-    That also holds for the beam's mirror image in a flat array, and for the cone about a line.
+    On a flat array or a line, the path is straight in the array factor. That joins the beam to its
+    mirror image, or to the rest of its cone.
     """
-    ways = anchors - mask.model.cases.offsets(lobe)
-    spread = np.cov((mask.problem.array.positions - mask.model.centre).T, bias=True)
-    way = ways[np.einsum("mi,ij,mj->m", ways, spread, ways).argmin()]
-    points = np.repeat(lobe.points, len(_PATH), axis=0)
-    shifts = mask.model.cases.shift(lobe) - _PATH[:, None] * way
-    heights = mask.model.antenna.magnitude(weights, points, "total", float(lobe.ratio[0]), shifts)
+    model, ratio = mask.model, float(lobe.ratio[0])
+    ways = anchors - model.cases.offsets(lobe)
+    spread = np.cov((model.array.positions - model.centre).T, bias=True)
+    steps = _PATH[:, None] * ways[np.einsum("mi,ij,mj->m", ways, spread, ways).argmin()]
+    points, shifts = np.repeat(lobe.points, len(_PATH), axis=0), model.cases.shift(lobe) - steps
+    if plane_of(model.array).rank == 3:
+        points, shifts = unit_rows(points + steps / ratio), model.cases.shift(lobe)
+    if not model.antenna.covers(points).all():
+        return False
+    heights = model.antenna.magnitude(weights, points, "total", ratio, shifts)
     ahead, behind = np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1]
     return bool((heights >= np.minimum(ahead, behind) * from_db(-_DIP_DB)).all())

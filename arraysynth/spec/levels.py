@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -13,7 +14,7 @@ from arraysynth.core.arrays import Floats, finite_array
 from arraysynth.core.errors import require
 from arraysynth.core.kinds import Spec, kind
 from arraysynth.geometry.directions import BORESIGHT, angle_between, to_angles, to_azel
-from arraysynth.spec.region import Edge, Frame
+from arraysynth.spec.region import Edge, Frame, Region
 from arraysynth.spec.shapes import (
     Cone,
     Measure,
@@ -48,6 +49,11 @@ class Level(Spec):
     def drift(self) -> float:
         """How far its shape moves from the beam, in sine space, per radian of steering."""
         return 1.0
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether its creases stay put as the beam is steered."""
+        return True
 
 
 LevelLike = float | Level | Callable[[Floats, Floats], ArrayLike]
@@ -113,23 +119,28 @@ class _Profile(Level):
             return points[:, "uv".index(self.over)]
         return to_azel(points)[self.over == "elevation"]
 
-    def creases(self, frame: Frame) -> list[Edge]:
-        return [self._crease(knot, frame) for knot in self.knots]
+    @property
+    def is_fixed(self) -> bool:
+        return self.over != "angle"
 
-    def _crease(self, knot: float, frame: Frame) -> Edge:
-        if self.over == "angle" and self.is_true_angle:
-            return Cone(None, knot).edges(frame)[0]
-        if self.over == "angle":
-            return Ring(0.0, float(sindg(min(knot, 90))), "visible").edges(frame)[0]
-        if self.over == "theta":
-            return Cone(BORESIGHT, knot).edges(frame)[0]
-        if self.over == "azimuth":
-            return azel_box(azimuth=(knot, knot)).edges(frame)[1]
-        if self.over == "elevation":
-            return azel_box((-180, 180), (knot, knot)).edges(frame)[0]
-        if self.over == "u":
-            return uv_box(u=(knot, knot)).edges(frame)[1]
-        return uv_box(v=(knot, knot)).edges(frame)[0]
+    def creases(self, frame: Frame) -> list[Edge]:
+        side = int(self.over in ("azimuth", "u"))
+        return [region.edges(frame)[side] for region in self._knot_regions]
+
+    @cached_property
+    def _knot_regions(self) -> list[Region]:
+        """For each knot, a region that has it as an edge."""
+        makers: dict[Coordinate, Callable[[float], Region]] = {
+            "angle": lambda knot: Ring(0.0, float(sindg(min(knot, 90))), "visible"),
+            "theta": lambda knot: Cone(BORESIGHT, knot),
+            "azimuth": lambda knot: azel_box(azimuth=(knot, knot)),
+            "elevation": lambda knot: azel_box((-180, 180), (knot, knot)),
+            "u": lambda knot: uv_box(u=(knot, knot)),
+            "v": lambda knot: uv_box(v=(knot, knot)),
+        }
+        if self.is_true_angle:
+            makers["angle"] = lambda knot: Cone(None, knot)
+        return [makers[self.over](knot) for knot in self.knots]
 
 
 def _require_in_range(name: str, values: Sequence[float], over: Coordinate) -> None:

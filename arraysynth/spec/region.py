@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Floats
 from arraysynth.core.errors import require
 from arraysynth.core.kinds import Spec, kind
-from arraysynth.geometry.directions import from_angles
+from arraysynth.geometry.directions import from_angles, tangents
 from arraysynth.geometry.lattice import Lattice
 
 EDGE_TOLERANCE = 1e-9
 """A direction this close to an edge, in sine space or radians, is in the region."""
+
+# Steps in θ and φ, on no line of symmetry, to the points beside one on an edge.
+_AROUND = 3e-7 * np.array([[0.8, 0.6], [-0.8, -0.6], [-0.6, 0.8], [0.6, -0.8]])
 
 Edge = Callable[[Floats], Floats]
 """A smooth curve: takes t in 0..1, shape (m,), and returns directions of shape (m, 3)."""
@@ -84,6 +87,11 @@ class Region(Spec):
         return 1.0
 
     @property
+    def is_fixed(self) -> bool:
+        """Whether it is known to stay put as the beam is steered."""
+        return False
+
+    @property
     def nesting(self) -> int:
         """How many set operations deep the region is."""
         return 0
@@ -133,6 +141,10 @@ class _Combination(Region):
     def drift(self) -> float:
         return max(leaf.drift for leaf in self.leaves)
 
+    @property
+    def is_fixed(self) -> bool:
+        return all(leaf.is_fixed for leaf in self.leaves)
+
     @functools.cached_property
     def nesting(self) -> int:
         return 1 + max(region.nesting for region in self.regions)
@@ -154,13 +166,24 @@ class Intersection(_Combination):
 
 class Difference(_Combination):
     def depth(self, points: Floats, frame: Frame) -> Floats:
-        depth = self.regions[0].depth(points, frame)
-        for region in self.regions[1:]:
-            removed = region.depth(points, frame)
-            # An edge that both share would otherwise survive as a sliver.
-            shared = np.maximum(np.abs(depth), np.abs(removed)) <= EDGE_TOLERANCE
-            depth = np.where(shared, -2 * EDGE_TOLERANCE, np.minimum(depth, -removed))
-        return depth
+        depths = self._signed_depths(points, frame)
+        depth: Floats = depths.min(axis=0)
+        # An edge that two regions share is only a sliver, unless something is left beside it.
+        is_shared = ((np.abs(depths) <= EDGE_TOLERANCE).sum(axis=0) > 1) & (
+            depth >= -EDGE_TOLERANCE
+        )
+        if is_shared.any():
+            at = np.repeat(np.flatnonzero(is_shared), len(_AROUND))
+            ways = np.tile(_AROUND, (is_shared.sum(), 1))
+            beside = points[at] + np.einsum("mt,tmx->mx", ways, np.array(tangents(points[at])))
+            own = replace(frame, beam=frame.beam[at]) if frame.beam.ndim > 1 else frame
+            is_left = self._signed_depths(beside, own).min(axis=0) > EDGE_TOLERANCE
+            is_shared[at[is_left]] = False
+        return np.where(is_shared, -2 * EDGE_TOLERANCE, depth)
+
+    def _signed_depths(self, points: Floats, frame: Frame) -> Floats:
+        first, *removed = (region.depth(points, frame) for region in self.regions)
+        return np.array([first, *(-depth for depth in removed)])
 
     @property
     def leaves_line_cut(self) -> bool:

@@ -229,6 +229,10 @@ class Cone(Region):
     def drift(self) -> float:
         return 1.0 if self.axis is not None else min(2 * float(sindg(self.radius / 2)), 1.0)
 
+    @property
+    def is_fixed(self) -> bool:
+        return self.axis is not None
+
 
 @kind(Region)
 def cone(
@@ -277,6 +281,10 @@ class SinePolygon(Region):
     def drift(self) -> float:
         return 0.0 if self.follow_beam else 1.0
 
+    @property
+    def is_fixed(self) -> bool:
+        return not self.follow_beam
+
 
 @kind(Region)
 def uv_box(
@@ -312,6 +320,10 @@ class AzElPolygon(Region):
 
     def edges(self, frame: Frame) -> list[Edge]:
         return _sides(self.corners, from_azel)
+
+    @property
+    def is_fixed(self) -> bool:
+        return True
 
 
 @kind(Region)
@@ -376,6 +388,10 @@ class Cut(Region):
             return from_angles(*angles)
 
         return [line]
+
+    @property
+    def is_fixed(self) -> bool:
+        return True
 
     @property
     def leaves_line_cut(self) -> bool:

@@ -318,3 +318,44 @@ def test_angles_that_a_measure_cannot_reach_are_refused():
 def test_the_reference_cases(shared, name, status, objective_db):
     design = syn.solve(syn.load_problem(shared / "cases" / "verdicts" / f"{name}.toml"))
     assert (design.status, design.objective_db) == (status, pytest.approx(objective_db, abs=0.01))
+
+
+def test_a_lobe_in_the_transition_is_reported():
+    design = syn.solve(
+        syn.Problem(syn.rectangular(0.5, shape=(8, 8)), [GAIN, syn.shelf(40, max_db=-16)])
+    )
+    assert "sidelobe of -12." in design.notes[0]
+
+
+def test_a_region_that_is_removed_twice_leaves_the_same_edge():
+    array, hole = syn.rectangular(0.5, shape=(6, 6)), syn.cone(radius=10)
+    once, twice = (
+        syn.check(syn.Problem(array, [syn.mask(region, max_db=0)]), np.ones(36) / 36)
+        for region in (syn.cone(radius=60) - hole, syn.cone(radius=60) - hole - hole)
+    )
+    assert twice.worst_violation_db == pytest.approx(once.worst_violation_db, abs=1e-6)
+
+
+def test_a_deep_null_holds_between_the_steering_directions_of_a_narrow_scan():
+    array, null = syn.linear(16, 0.4), syn.null(-75, max_db=-117)
+    design = syn.solve(syn.Problem(array, [GAIN, null], scan=syn.scan(12)))
+    offsets = dense.vector(-75) - dense.vector(np.linspace(-12, 12, 20_001))
+    assert dense.db(field(array, design.weights, offsets)).max() <= -117 + 0.01
+
+
+def test_a_robust_floor_holds_once_it_is_eased_by_its_violation():
+    def problem(min_db):
+        errors = syn.tolerances(amplitude_db=1, phase=10, worst_case=True)
+        return syn.Problem(syn.linear(8), [syn.mesa(5, min_db=min_db)], tolerances=errors)
+
+    missed_db = syn.check(problem(0), np.ones(8) / 8).worst_violation_db
+    assert syn.check(problem(-missed_db), np.ones(8) / 8).worst_violation_db == pytest.approx(
+        0, abs=1e-6
+    )
+
+
+def test_a_remedy_for_a_beamwidth_meets_its_level_too():
+    mask = [GAIN, syn.null(4, max_db=-60), syn.weight_energy(-8)]
+    with pytest.raises(syn.InfeasibleError) as caught:
+        syn.solve(syn.Problem(syn.linear(8), mask, syn.beamwidth(-200)))
+    assert caught.value.conflict.problem.constraints[-1].name == "shelf"

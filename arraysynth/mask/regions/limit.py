@@ -1,7 +1,9 @@
 """A ceiling or a floor over a region, on one problem's array, and its meshes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, from_db
 from arraysynth.core.errors import require
 from arraysynth.fields.transform import PRECISION
-from arraysynth.mask.cases import Samples
+from arraysynth.mask.cases import Cases, Samples
 from arraysynth.mask.model import ArrayModel
 from arraysynth.mask.regions.boundary import Arc, Domain
 from arraysynth.mask.regions.mesh import Grid, Keep, Trace, check_size, grid_region, trace_arcs
@@ -24,12 +26,37 @@ _REMEDY = "Narrow the band or the scan sector, or use a smaller region."
 _SURELY_SMALL = 1 / 300
 
 
+class Nodes(NamedTuple):
+    """A grid in one case."""
+
+    case: Floats
+    grid: Grid
+
+
+class Edges(NamedTuple):
+    """Points along a domain's edges, in each of several cases."""
+
+    cases: Floats
+    domain: Domain
+    trace: Trace
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """A region's grids and edge points. Each comes with the parameters of its case."""
+    """A region's grids and edge points."""
 
-    grids: list[tuple[Floats, Grid]]
-    traces: list[tuple[Floats, Domain, Trace]]
+    grids: list[Nodes]
+    traces: list[Edges]
+
+    def on_edges(self, cases: Cases, stride: int = 1) -> Samples:
+        """Return the edge points in all their cases, or of every so many traces."""
+        return Samples.joined(
+            [cases.in_each(item.trace.points, item.cases) for item in self.traces[::stride]]
+        )
+
+    def inside(self, cases: Cases) -> Samples:
+        """Return the nodes of the grids."""
+        return Samples.joined([cases.at(grid.points, case) for case, grid in self.grids])
 
 
 class RegionLimit:
@@ -48,18 +75,18 @@ class RegionLimit:
         self.is_line = model.array.is_line
         self.parts = Domain.parts_of(self.region, self.profile, self.is_line)
         self.searched: dict[bytes, Excess] = {}
-        self._arcs: dict[tuple[int, bytes], list[Arc]] = {}
+        self._arcs: dict[tuple[Domain, bytes], list[Arc]] = {}
         self._meshes: dict[tuple[float, float, Keep | None], Mesh] = {}
         beams = (self.cases.beam_at(case) for case in self.cases.outline())
         remedy = ". Widen it, or move it into view."
         if self.is_line:
             remedy = f" on {self.line_cut}, which is a line array's pattern. Use a cut to leave it."
         require(
-            any(self._arcs_of(part, beam) for beam in beams for part in range(len(self.parts))),
+            any(self._arcs_of(part, beam) for beam in beams for part in self.parts),
             f"the region is empty{remedy}",
         )
-        for number, part in enumerate(self.parts if self.lobe < _SURELY_SMALL else ()):
-            check_size(part, self._arcs_of(number, model.beam), model.frame, self.lobe)
+        for part in self.parts if self.lobe < _SURELY_SMALL else ():
+            check_size(part, self._arcs_of(part, model.beam), model.frame, self.lobe)
 
     @classmethod
     def ceiling(cls, model: ArrayModel, field: FieldOver, level_db: float = 0.0) -> "RegionLimit":
@@ -103,48 +130,71 @@ class RegionLimit:
         return self.model.magnitude(weights, samples, self.channel, precision)
 
     def ratios(self, sizes: Floats, levels: Floats, spare: Floats | float) -> Floats:
-        """Return |F| over the limit, where a robust design keeps `spare` between them."""
-        return sizes / (levels + spare) if self.is_floor else (sizes + spare) / levels
+        """Return |F| over the limit, where errors may add `spare` to it or take that away."""
+        if not self.is_floor:
+            return (sizes + spare) / levels
+        # Where the errors could cancel the field, no floor holds. It then counts as 60 dB lower.
+        return np.maximum(sizes - spare, 1e-3 * sizes) / levels
 
-    def mesh(self, density: float, edge_density: float, keep: Keep | None = None) -> Mesh:
-        """Return grids and edge points with the given numbers of samples per lobe."""
-        key = density, edge_density, keep
-        if key in self._meshes:
-            return self._meshes[key]
-        grids, traces, nodes = [], [], 0
-        fine_step, grid_step = self.cases.fine_step, self.resolution.grid_step
-        for number, part in enumerate(self.parts):
-            edge_step = self.resolution.edge_step(part.region, self.cases)
-            for case in self.cases.spaced(fine_step if part.is_line else edge_step, fine_step):
-                beam = self.cases.beam_at(case)
-                arcs, step = self._arcs_of(number, beam), self.lobe / edge_density
-                trace = trace_arcs(
-                    part, arcs, self.model.frame_at(beam), step, int(4 * edge_density), keep
-                )
-                traces += [(case, part, trace)] if len(trace.t) else []
-            for case in () if part.is_line else self.cases.spaced(grid_step, grid_step):
-                beam = self.cases.beam_at(case)
-                found = grid_region(
-                    part,
-                    self._arcs_of(number, beam),
-                    self.model.frame_at(beam),
-                    angular=not self.model.antenna.lives_in_uv,
-                    step=self.lobe / density,
-                    least=int(4 * density),
-                    keep=keep,
-                )
-                grids += [(case, grid) for grid in found]
-                nodes += sum(len(grid.cells) for grid in found)
-                limits.check_limit("samples in one region", nodes, 2 * limits.SAMPLES, _REMEDY)
-        return self._meshes.setdefault(key, Mesh(grids, traces))
+    def mesh(
+        self, density: float, edge_density: float, keep: Keep | None = None, fineness: float = 1.0
+    ) -> Mesh:
+        """Return grids and edge points with these numbers of samples per lobe, times `fineness`."""
+        key = density * fineness, edge_density * fineness, keep
+        if key not in self._meshes:
+            grids = [grid for part in self.parts for grid in self._grids(part, key[0], keep)]
+            traces = [
+                item for part in self.parts for item in self._traces(part, key[1], fineness, keep)
+            ]
+            self._meshes[key] = Mesh(grids, traces)
+        return self._meshes[key]
+
+    def _traces(
+        self, part: Domain, density: float, fineness: float, keep: Keep | None
+    ) -> Iterator[Edges]:
+        fine_step = self.cases.fine_step / fineness
+        step = fine_step if part.is_line else self.resolution.edge_step(part.region, fine_step)
+        # A small region sweeps out a larger one, where a deep limit has ripples of its own.
+        is_small = (
+            part.region.drift
+            and sum(arc.length for arc in self._arcs_of(part, self.model.beam)) < 4 * self.lobe
+        )
+        cases = self.cases.spaced(
+            step, fine_step, int(5 * fineness**2) if is_small and fineness > 1 else 3
+        )
+        for beam, own in self._by_beam(part, cases):
+            arcs, frame = self._arcs_of(part, beam), self.model.frame_at(beam)
+            trace = trace_arcs(part, arcs, frame, self.lobe / density, int(4 * density), keep)
+            if len(trace.t):
+                yield Edges(own, part, trace)
+
+    def _grids(self, part: Domain, density: float, keep: Keep | None) -> Iterator[Nodes]:
+        step, count = self.resolution.grid_step, 0
+        for beam, own in () if part.is_line else self._by_beam(part, self.cases.spaced(step, step)):
+            for grid in grid_region(
+                part,
+                self._arcs_of(part, beam),
+                self.model.frame_at(beam),
+                angular=not self.model.antenna.lives_in_uv,
+                step=self.lobe / density,
+                least=int(4 * density),
+                keep=keep,
+            ):
+                count += len(grid.cells) * len(own)
+                limits.check_limit("samples in one region", count, 2 * limits.SAMPLES, _REMEDY)
+                yield from (Nodes(case, grid) for case in own)
+
+    def _by_beam(self, part: Domain, cases: Floats) -> list[tuple[Floats, Floats]]:
+        """Group the cases in which a part lies in one place, each group with a beam."""
+        if self.model.problem.scan is None or (part.region.is_fixed and self.profile.is_fixed):
+            return [(self.model.beam, cases)]
+        beams, groups = np.unique(self.cases.beam_at(cases), axis=0, return_inverse=True)
+        return [(beam, cases[groups.ravel() == number]) for number, beam in enumerate(beams)]
 
     def samples(self, density: float, edge_density: float, keep: Keep | None = None) -> Samples:
         """Return the points of a mesh. Of those that say the same, only the tightest comes."""
         mesh = self.mesh(density, edge_density, keep)
-        edges = Samples.joined(
-            [self.cases.at(trace.points, case) for case, _, trace in mesh.traces]
-        )
-        inside = Samples.joined([self.cases.at(grid.points, case) for case, grid in mesh.grids])
+        edges, inside = mesh.on_edges(self.cases), mesh.inside(self.cases)
         if not self.cases.is_single:
             edges = self._tightest(edges, self.lobe / edge_density, 1.0)
         if not self.cases.is_single or not self.model.antenna.lives_in_uv or self.is_line:
@@ -184,8 +234,8 @@ class RegionLimit:
             order = np.argsort(reach if self.is_floor else -reach, kind="stable")
         return samples[np.sort(order[self.distinct(samples[order], cell, depth)])]
 
-    def _arcs_of(self, part: int, beam: Floats) -> list[Arc]:
+    def _arcs_of(self, part: Domain, beam: Floats) -> list[Arc]:
         key = part, beam.tobytes()
         if key not in self._arcs:
-            self._arcs[key] = self.parts[part].arcs(self.model.frame_at(beam))
+            self._arcs[key] = part.arcs(self.model.frame_at(beam))
         return self._arcs[key]

@@ -14,7 +14,6 @@ from arraysynth.core.arrays import Floats, from_db
 from arraysynth.core.errors import InputError
 from arraysynth.elements.base import Element
 from arraysynth.geometry.directions import from_angles
-from arraysynth.mask.cases import Cases
 from arraysynth.mask.model import ArrayModel
 from arraysynth.spec.levels import Level
 from arraysynth.spec.region import Frame, Region
@@ -67,9 +66,9 @@ class Resolution:
             grid = np.inf
         return cls(grid, slow, max(cases.fine_step, _CREASE_STEP) if has_creases else np.inf)
 
-    def edge_step(self, region: Region, cases: Cases) -> float:
+    def edge_step(self, region: Region, fine_step: float) -> float:
         """Return the step in steering at which no lobe slips between a region's edges."""
-        drifting = cases.fine_step / region.drift if region.drift else np.inf
+        drifting = fine_step / region.drift if region.drift else np.inf
         return min(self.slow_step, self.crease_step, drifting)
 
 

@@ -11,8 +11,8 @@ from arraysynth.fields.transform import PRECISION
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.regions.boundary import Domain
 from arraysynth.mask.regions.following import followed
-from arraysynth.mask.regions.limit import Mesh, RegionLimit
-from arraysynth.mask.regions.mesh import DENSITY, LINE_DENSITY, Chart, Grid, Keep, Trace
+from arraysynth.mask.regions.limit import Edges, Mesh, RegionLimit
+from arraysynth.mask.regions.mesh import DENSITY, LINE_DENSITY, Chart, Grid, Keep
 from arraysynth.mask.score import Excess
 
 # Lobes beside the main beam narrow as they get lower, so deeper limits get finer grids.
@@ -76,9 +76,9 @@ def find_peaks(
     depth_db = search.calibrate(limit.mesh(1, 2, keep))
     fineness = next((factor for below, factor in _FINER_BELOW_DB if depth_db > below), 1.0)
     # Small arrays cost little to search finely, and are the ones that turn superdirective.
-    density = max(DENSITY, 40 * limit.lobe) * fineness
+    density = max(DENSITY, 40 * limit.lobe)
     return search.run(
-        limit.mesh(density, LINE_DENSITY * fineness if limit.is_line else 2 * density, keep)
+        limit.mesh(density, LINE_DENSITY if limit.is_line else 2 * density, keep, fineness)
     )
 
 
@@ -118,7 +118,9 @@ class _Search:
 
     def calibrate(self, mesh: Mesh) -> float:
         """Return how far the values that matter lie below the coherent sum, in dB."""
-        parts = [self._cases.at(trace.points, case) for case, _, trace in mesh.traces[:8]]
+        parts = [
+            mesh.on_edges(self._cases, len(mesh.traces) // 8 + 1)[:: len(self._cases.lower) * 6 + 1]
+        ]
         parts += [self._cases.at(grid.points[::7], case) for case, grid in mesh.grids[:8]]
         samples = Samples.joined(parts)
         samples = (
@@ -138,10 +140,7 @@ class _Search:
 
     def run(self, mesh: Mesh) -> Peaks:
         on_grids = [self._sampled(self._cases.at(grid.points, case)) for case, grid in mesh.grids]
-        edges = Samples.joined(
-            [self._cases.at(trace.points, case) for case, _, trace in mesh.traces]
-        )
-        on_edges = self._sampled(edges)
+        on_edges = self._sampled(mesh.on_edges(self._cases))
         highest = max(values.max(initial=-np.inf) for values in [on_edges, *on_grids])
         self._least = min(highest, self._sign * 10 ** (self._sign * min(self._above_db, 999) / 10))
         seeds: list[_Seeds] = [
@@ -150,15 +149,15 @@ class _Search:
         ]
         if mesh.grids and self._limit.resolution.slow_step < self._limit.resolution.grid_step:
             seeds += self._followed_seeds(mesh, on_grids)
-        ends = np.cumsum([len(trace.t) for _, _, trace in mesh.traces], dtype=np.intp)
-        by_domain: dict[Domain, list[tuple[Floats, Trace, Floats]]] = {}
-        for (case, domain, trace), values in zip(
-            mesh.traces, np.split(on_edges, ends), strict=False
-        ):
-            by_domain.setdefault(domain, []).append((case, trace, values))
+        ends = np.cumsum(
+            [len(item.trace.t) * len(item.cases) for item in mesh.traces], dtype=np.intp
+        )
+        by_domain: dict[Domain, list[Floats]] = {}
+        for edges, values in zip(mesh.traces, np.split(on_edges, ends), strict=False):
+            by_domain.setdefault(edges.domain, []).append(self._edge_seeds(edges, values))
         step = min((grid.steps.min() for _, grid in mesh.grids), default=0.0)
-        for domain, traces in by_domain.items():
-            points, parameters = self._polish_edges(domain, traces)
+        for domain, rows in by_domain.items():
+            points, parameters = self._polish_edges(domain, np.concatenate(rows))
             for chart in {grid.chart for _, grid in mesh.grids}:
                 # A lobe may peak between an edge and the first nodes inside it.
                 near = points[:, 2] * chart.side >= 0
@@ -280,18 +279,20 @@ class _Search:
             )
         self._found.append((locate(summits), heights, around))
 
-    def _polish_edges(
-        self, domain: Domain, traces: list[tuple[Floats, Trace, Floats]]
-    ) -> tuple[Floats, Floats]:
-        rows = []
-        for case, trace, values in traces:
-            joined = trace.arcs[1:] == trace.arcs[:-1]
-            rises = np.r_[True, ~joined | (values[1:] >= values[:-1])]
-            falls = np.r_[~joined | (values[:-1] > values[1:]), True]
-            tops = rises & falls & self._is_promising(values, 3 * _CREST_DROP_DB)
-            columns = [trace.edges, trace.low, trace.high, trace.steps, trace.t]
-            rows.append(np.hstack([np.column_stack(columns)[tops], np.tile(case, (tops.sum(), 1))]))
-        table = np.concatenate(rows)
+    def _edge_seeds(self, edges: Edges, heights: Floats) -> Floats:
+        """Return a row for each maximum along the edges: its edge, bounds, step, t and case."""
+        trace, values = edges.trace, heights.reshape(len(edges.cases), -1)
+        is_apart, tops = (
+            trace.arcs[1:] != trace.arcs[:-1],
+            self._is_promising(values, 3 * _CREST_DROP_DB),
+        )
+        tops[:, 1:] &= is_apart | (values[:, 1:] >= values[:, :-1])
+        tops[:, :-1] &= is_apart | (values[:, :-1] > values[:, 1:])
+        cases, places = np.nonzero(tops)
+        columns = np.column_stack([trace.edges, trace.low, trace.high, trace.steps, trace.t])
+        return np.hstack([columns[places], edges.cases[cases]])
+
+    def _polish_edges(self, domain: Domain, table: Floats) -> tuple[Floats, Floats]:
         edges, (low, high, steps), starts = (
             table[:, 0].astype(np.intp),
             table[:, 1:4].T,

@@ -10,6 +10,7 @@ from arraysynth.mask.check import Mask
 from arraysynth.spec import constraints
 from arraysynth.spec.objectives import peak_sidelobe
 from arraysynth.synthesis.context import Outcome, SolveContext
+from arraysynth.synthesis.convex.recovery import Infeasible
 
 _WIDEST = 0.9999
 _CLOSE = 1 + 6e-4
@@ -32,7 +33,15 @@ def narrowest_beam(
             trial = Mask(problem.replace(objective=peak_sidelobe(region=goal.beyond(width))))
         except InputError:
             break
-        outcome = optimise(trial, context, None)
+        try:
+            outcome = optimise(trial, context, None)
+        except Infeasible:
+            # The constraints conflict by themselves, but a remedy must meet the level too.
+            narrow = width, np.inf
+            if width == widest:
+                break
+            width = min(2 * width, widest)
+            continue
         over_db = trial.goal.value_db(outcome.weights) - goal.sidelobe_db
         if over_db <= problem.tolerance_db / 2:
             wide, best = (width, over_db), outcome

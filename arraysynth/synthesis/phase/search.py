@@ -110,7 +110,7 @@ class Search:
         goal, within_db = self._mask.goal, 0.98 * self._tolerance_db
         weights = self._unknowns.weights(self._x)
         self._move_lobes(weights)
-        excesses = self._excesses(weights, renew=True)
+        excesses = self._excesses(weights)
         peak = excesses.pop() if goal.peak else None
         lift_db = best_lift_db(excesses, exact_within_db=within_db, wants_least=goal.wants_least)
         if lift_db is None:
@@ -119,9 +119,6 @@ class Search:
             lift_db = lift_db if goal.raised else min(lift_db, 0.0)
         weights = weights * from_db(lift_db)
         worst_db = violation_db(excesses, lift_db)
-        if self._mask.model.allowance:
-            # The allowance grows with the weights, so a floor does not move with the scale alone.
-            worst_db = violation_db(self._excesses(weights, renew=False)[: len(excesses)])
         cost_db = goal.cost_db(goal.value_db(weights) if peak is None else peak.over_db + lift_db)
         score = Score(worst_db, cost_db, within_db)
         expected_db = score.priced_db(PRICE)
@@ -197,8 +194,8 @@ class Search:
                 # The ceiling keeps the earlier places too, or the peak would slide from under it.
                 rows.renew(np.ones(len(rows.limit), dtype=bool), moved.samples)
 
-    def _excesses(self, weights: Complexes, *, renew: bool) -> list[Excess]:
-        """Return each term's true excess, with any peak sidelobe last, and `renew` the samples."""
+    def _excesses(self, weights: Complexes) -> list[Excess]:
+        """Return each term's true excess, with any peak sidelobe last, and renew the samples."""
         found = self._mask.other_excesses(weights)
         for number, rows in enumerate(self._merit.rows):
             region = rows.limit.region
@@ -210,12 +207,12 @@ class Search:
                 level_db = float(
                     to_db(region.magnitude(weights, rows.limit.samples, 1e-9).max(initial=0))
                 )
-            above_db = level_db - _NEAR_DB if renew else np.inf
-            peaks = find_peaks(region, weights, above_db=above_db, keep=self._unknowns.keep)
+            peaks = find_peaks(
+                region, weights, above_db=level_db - _NEAR_DB, keep=self._unknowns.keep
+            )
             found.append(peaks.worst(region))
-            if renew:
-                is_near = self._room[number] < _NEAR_DB / 3 if self._room else False
-                rows.renew((rows.multipliers > 0) | is_near, peaks.samples)
+            is_near = self._room[number] < _NEAR_DB / 3 if self._room else False
+            rows.renew((rows.multipliers > 0) | is_near, peaks.samples)
         return found
 
 

@@ -128,7 +128,8 @@ class RegionInvariance:
             mesh = limit.mesh(1, 2 if is_plain or not limit.is_line else 60 * limit.lobe + 2)
             for case, grid in mesh.grids[:: len(mesh.grids) // 20 + 1]:
                 parts.append(cases.at(grid.points[:: len(grid.points) // 200 + 1], case))
-            for case, part, trace in mesh.traces[:: len(mesh.traces) // 50 + 1]:
+            for own, part, trace in mesh.traces[:: len(mesh.traces) // 50 + 1]:
+                case = own[len(own) // 3]
                 rank = np.arange(len(trace.t)) - np.searchsorted(trace.arcs, trace.arcs)
                 strides = np.bincount(trace.arcs)[trace.arcs] // (24 if is_plain else 400) + 1
                 edge = trace.points[rank % strides == 0]
