@@ -7,7 +7,7 @@ import numpy as np
 from arraysynth.core.arrays import Complexes, Floats, Numbers
 from arraysynth.fields.transform import PRECISION, phasors, steering
 from arraysynth.mask.cases import Cases, Samples
-from arraysynth.spec.problem import Problem, active_in, antenna_of, beam_of
+from arraysynth.spec.problem import Problem, active_in, antenna_of, beam_of, objective_of
 from arraysynth.spec.quantities import Channel, Port
 from arraysynth.spec.region import Frame
 
@@ -113,10 +113,11 @@ class ArrayModel:
     def zero_phase(self, samples: Samples, channel: Channel, rows: Complexes) -> Complexes:
         """Return the unit vectors, shape (m, c), that stand for zero phase in `rows`.
 
-        They have the phase of the elements' own patterns, the strongest counting most.
+        They have the phase of the elements' own patterns, the strongest counting most, or that of
+        the objective's target if it has one.
         """
-        if self.antenna.is_factored:
-            return np.ones((len(samples), 1), dtype=complex)
+        if self.antenna.is_factored or objective_of(self.problem).has_target:
+            return np.tile(np.eye(1, rows.shape[1], dtype=complex), (len(samples), 1))
         own = (
             rows * phasors(self.centre - self.array.positions, self.cases.offsets(samples))[:, None]
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from arraysynth.core.arrays import Bools, Complexes, Floats, from_db, to_db
 from arraysynth.core.errors import InputError
+from arraysynth.fields.facing import front_of
 from arraysynth.geometry.directions import tangents
 from arraysynth.geometry.plane import plane_of
 from arraysynth.mask.cases import Samples
@@ -47,11 +48,12 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
     ceilings = _sidelobe_ceilings(mask, weights)
     if ceilings is None or not weights.any():
         return ()
-    problem, array = mask.problem, mask.problem.array
-    is_one_sided = array.is_planar and mask.model.antenna.is_factored
-    is_one_sided &= all(measure_of(region) == "sine" for region in ceilings.regions)
-    behind = mask.model.beam[2] < 0 or mask.model.frame.axes is not None
-    view = cone(radius=90 if is_one_sided and not behind else 180)
+    problem, model, view = mask.problem, mask.model, cone(radius=180)
+    is_sine = all(measure_of(region) == "sine" for region in ceilings.regions)
+    if is_sine and plane_of(model.array).rank < 3:
+        # Behind a flat array lies only the mirror image of what is in front.
+        front = front_of(model.antenna, model.beam)
+        view = Cone(front if front @ model.beam > -1e-9 else -front, 90)
     stated = [limit.region for limit in mask.regions if _binds_the_beam(limit)]
     try:
         region = _Uncovered(
@@ -69,11 +71,8 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
         lobe = found[index : index + 1]
         level_db = float(to_db(limit.magnitude(weights, lobe)[0]))
         if level_db > ceilings.level_db and not _joins_beam(mask, weights, lobe, anchors):
-            is_behind = lobe.points[0, 2] < -1e-9 and any(
-                measure_of(r) == "sine" for r in ceilings.regions
-            )
             remedy = "To limit it, extend a ceiling over it."
-            if is_behind:
+            if is_sine and lobe.points[0, 2] < -1e-9:
                 remedy = "Rings lie in front of the array, unless they have measure = 'angle'."
             return (
                 f"The mask leaves out a sidelobe of {level_db:z.1f} dB at "

@@ -50,11 +50,6 @@ class Quantity:
         """Where it reads the pattern."""
         return ()
 
-    @property
-    def has_target(self) -> bool:
-        """Whether it is least for some weights other than 0."""
-        return False
-
 
 @dataclass(frozen=True, eq=False)
 class FieldOver(Quantity):
@@ -133,10 +128,6 @@ class MeanSquare(Quantity):
     @property
     def regions(self) -> tuple[Region, ...]:
         return (*(self.target.regions if self.target else ()), *self.quiet)
-
-    @property
-    def has_target(self) -> bool:
-        return self.target is not None
 
 
 @dataclass(frozen=True, eq=False)

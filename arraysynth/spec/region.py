@@ -19,6 +19,8 @@ EDGE_TOLERANCE = 1e-9
 # Steps in θ and φ, on no line of symmetry, to the points beside one on an edge.
 _AROUND = 3e-7 * np.array([[0.8, 0.6], [-0.8, -0.6], [-0.6, 0.8], [0.6, -0.8]])
 
+_OVER_HORIZON = np.array([[0.0, -1e-8], [1e-8, 0.0]])
+
 Edge = Callable[[Floats], Floats]
 """A smooth curve: takes t in 0..1, shape (m,), and returns directions of shape (m, 3)."""
 
@@ -111,6 +113,10 @@ def horizon(t: Floats) -> Floats:
     return from_angles(90.0, 360 * t)
 
 
+def _beside_horizon(way: Floats, t: Floats) -> Floats:
+    return np.asarray(horizon(t) * (1 + way[0]) + [0, 0, way[1]])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class _Combination(Region):
     regions: tuple[Region, ...]
@@ -180,6 +186,13 @@ class Difference(_Combination):
             is_left = self._signed_depths(beside, own).min(axis=0) > EDGE_TOLERANCE
             is_shared[at[is_left]] = False
         return np.where(is_shared, -2 * EDGE_TOLERANCE, depth)
+
+    def edges(self, frame: Frame) -> list[Edge]:
+        # A removed region that ends at the horizon leaves what is just behind or past it.
+        return [
+            *super().edges(frame),
+            *(functools.partial(_beside_horizon, way) for way in _OVER_HORIZON),
+        ]
 
     def _signed_depths(self, points: Floats, frame: Frame) -> Floats:
         first, *removed = (region.depth(points, frame) for region in self.regions)

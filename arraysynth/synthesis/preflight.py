@@ -20,7 +20,7 @@ def with_implied_gain(problem: Problem) -> Problem:
     if (
         any(term.key in ("min_db", "level_db") for term in terms_of(problem, Quantity))
         or objective.lowers is None
-        or objective.lowers.has_target
+        or objective.has_target
         or rules_out_zero(problem)
     ):
         return problem

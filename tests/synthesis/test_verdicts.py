@@ -359,3 +359,34 @@ def test_a_remedy_for_a_beamwidth_meets_its_level_too():
     with pytest.raises(syn.InfeasibleError) as caught:
         syn.solve(syn.Problem(syn.linear(8), mask, syn.beamwidth(-200)))
     assert caught.value.conflict.problem.constraints[-1].name == "shelf"
+
+
+def test_the_back_is_searched_when_a_ring_is_removed_from_the_sphere():
+    array, backfire = syn.points([[0, 0, 0], [0, 0, 0.25], [0.3, 0.4, 0]]), np.array([1, 1j, 0]) / 2
+    behind = syn.mask(syn.cone(radius=180) - syn.ring(), max_db=-3)
+    found = syn.check(syn.Problem(array, [behind]), backfire)
+    assert found.worst_violation_db == pytest.approx(3, abs=1e-3)
+
+
+def test_the_sign_of_unlike_elements_does_not_change_a_least_squares_fit():
+    def fit_db(sign):
+        axes = (sign, 0, 0), (sign, 0.3 * sign, 0)
+        element = syn.elements.embedded([syn.elements.dipole(axis, 0) for axis in axes] * 4)
+        goal = syn.least_squares(syn.ring(stop=8), quiet=syn.ring(25))
+        gain = syn.gain(polarization="co")
+        return syn.solve(syn.Problem(syn.linear(8), [gain], goal, element=element)).objective_db
+
+    assert fit_db(-1) == pytest.approx(fit_db(1), abs=0.01)
+
+
+def test_a_stretch_on_two_edges_counts_once_in_a_mean():
+    array, weights = syn.linear(3), np.array([0.3, 0.4, 0.3])
+    arcs = syn.cut(theta=90, start=150, stop=230) | syn.cut(theta=60, start=0, stop=40)
+    found = syn.check(syn.Problem(array, objective=syn.region_power(arcs)), weights)
+    steps = (np.arange(4000) + 0.5) / 4000
+    powers = [
+        np.mean(np.abs(field(array, weights, dense.vector(*at))) ** 2)
+        for at in ((90, 150 + 80 * steps), (60, 40 * steps))
+    ]
+    expected = np.average(powers, weights=[80, 40 * dense.sine(60)])
+    assert found.objective_db == pytest.approx(10 * np.log10(expected), abs=0.005)

@@ -1,12 +1,13 @@
 """Directions and weights that average over a region by solid angle."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from arraysynth.core.arrays import Floats
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.regions.boundary import Domain
 from arraysynth.mask.regions.limit import RegionLimit
-from arraysynth.mask.regions.mesh import Grid, grid_region, trace_arcs
+from arraysynth.mask.regions.mesh import Grid, Trace, grid_region, trace_arcs
 from arraysynth.spec.region import Frame
 
 _DENSITY = 4.0
@@ -33,13 +34,24 @@ def region_quadrature(limit: RegionLimit) -> tuple[Samples, Floats]:
         found = [_cells(domain, frame, grid) for grid in grids]
         if not any(len(points) for points, _ in found):
             trace = trace_arcs(domain, arcs, frame, step / 8, 4 * _LEAST_ACROSS, None)
-            gaps = np.linalg.norm(np.diff(trace.points, axis=0), axis=1) * (
-                np.diff(trace.arcs) == 0
-            )
-            found = [(trace.points, (np.r_[0, gaps] + np.r_[gaps, 0]) / 2 + 1e-12)]
+            found = [_lengths(trace)]
         parts += [limit.cases.at(points, case) for points, _ in found]
         sizes += [areas for _, areas in found]
     return Samples.joined(parts), np.concatenate(sizes) / len(cases)
+
+
+def _lengths(trace: Trace) -> tuple[Floats, Floats]:
+    """Return points along arcs and the angle that each stands for. A stretch counts only once."""
+    gaps = np.linalg.norm(np.diff(trace.points, axis=0), axis=1) * (np.diff(trace.arcs) == 0)
+    lengths = (np.r_[0, gaps] + np.r_[gaps, 0]) / 2 + 1e-12
+    spacing = lengths.copy()
+    for arc in np.unique(trace.arcs)[1:]:
+        own = np.flatnonzero(trace.arcs == arc)
+        distances, nearest = KDTree(trace.points[: own[0]]).query(trace.points[own])
+        is_repeat = distances < 0.7 * spacing[nearest]
+        # Arcs that only meet or cross share a point or two.
+        lengths[own[is_repeat]] *= is_repeat.sum() <= 4
+    return trace.points, lengths
 
 
 def _cells(domain: Domain, frame: Frame, grid: Grid) -> tuple[Floats, Floats]:
