@@ -30,6 +30,7 @@ def with_implied_gain(problem: Problem) -> Problem:
 def refuse_ill_posed(mask: Mask) -> None:
     """Refuse a problem that is too large to solve, or that contradicts itself."""
     problem, count = mask.problem, int(mask.model.active.sum())
+    raised = mask.goal.raised
     refuse_one_sided_ports(mask)
     if problem.weights == "phase_only":
         limits.check_limit("phase-only elements", count, limits.PHASE_ONLY_ELEMENTS, "Use a chirp.")
@@ -42,8 +43,13 @@ def refuse_ill_posed(mask: Mask) -> None:
                 "the elements radiate nothing in its direction. Move it or change the element.",
             )
     require(
-        not (mask.goal.radiated and mask.lobes),
-        "objective: directivity is taken on the beam, where a difference beam has its null. "
+        not (
+            mask.lobes
+            and raised
+            and raised.where
+            and np.array_equal(raised.where.points, [mask.model.beam])
+        ),
+        "objective: it is taken on the beam, where a difference beam has its null. "
         "Use sensitivity instead.",
     )
     _refuse_overlaps(mask)

@@ -49,7 +49,11 @@ class Case:
     def script(self):
         """Return a program that solves the case."""
         lines = ["from pathlib import Path", "", "import cvxpy as cp", "import numpy as np", ""]
-        lines += ["import arraysynth as syn", ""]
+        lines += [
+            "import arraysynth as syn",
+            "import audit.driver  # Its kinds stand for a user's.",
+            "",
+        ]
         lines += [f"Path({name!r}).write_text({text!r})" for name, text in self.files.items()]
         lines.append(
             f"table = {pprint.pformat(self.table, width=92, compact=True, sort_dicts=False)}"

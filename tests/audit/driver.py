@@ -6,8 +6,30 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 import arraysynth as syn
 from arraysynth.core import kinds
+
+
+def _steps():
+    return syn.terms.weight_sums(lambda array: np.diff(np.eye(len(array)), axis=0, prepend=0))
+
+
+@syn.kind(syn.Constraint)
+def step_limit(max_db: float) -> syn.Constraint:
+    """This kind and the next two stand for those that users make from `terms`."""
+    return syn.terms.at_most(_steps(), max_db)
+
+
+@syn.kind(syn.Objective)
+def step_energy() -> syn.Objective:
+    return syn.terms.least(_steps())
+
+
+@syn.kind(syn.Objective)
+def white_noise_gain() -> syn.Objective:
+    return syn.terms.greatest(syn.terms.field_at(), per=syn.terms.weight_norm())
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, from_db
 from arraysynth.core.errors import SolverError
+from arraysynth.mask.check import Mask
 from arraysynth.solvers.program import Status
 from arraysynth.synthesis.convex.refinement import Attempt, Refinement
 from arraysynth.synthesis.convex.solver import GUARD_DB, LOBE_ROUNDS, SMALL_ELEMENTS, ConvexSolver
@@ -30,13 +31,29 @@ class Infeasible(Exception):
 
 def solve_with_recovery(solver: ConvexSolver, guess: Complexes | None = None) -> Attempt:
     """Solve the present program until any lobes settle. `Infeasible` may be raised."""
-    for _ in range(LOBE_ROUNDS):
-        attempt = solver.solve(guess)
-        if not attempt.solved and not solver.options.holds_lobes_down:
-            attempt = _recovered(solver, attempt)
-        if not solver.adjust_lobes(attempt):
-            break
-    return attempt
+    unsettled: list[Complexes] = []
+    try:
+        for _ in range(LOBE_ROUNDS):
+            attempt = solver.solve(guess)
+            if not attempt.solved and not solver.options.holds_lobes_down:
+                attempt = _recovered(solver, attempt)
+            if not solver.adjust_lobes(attempt):
+                return attempt
+            unsettled.append(attempt.weights)
+    except Infeasible:
+        if (earlier := _earlier_fit(solver.mask, unsettled)) is None:
+            raise
+        return earlier
+    return _earlier_fit(solver.mask, unsettled) or attempt
+
+
+def _earlier_fit(mask: Mask, unsettled: list[Complexes]) -> Attempt | None:
+    """Return the latest weights that meet the mask once their highest lobe is at its level.
+
+    Moving the lobes can lead to a place where they cannot be held, or round in a circle.
+    """
+    fitting = filter(mask.is_met_by, map(mask.scaled, reversed(unsettled)))
+    return next((Attempt(Status.FAILED, weights) for weights in fitting), None)
 
 
 def _recovered(solver: ConvexSolver, failed: Attempt) -> Attempt:

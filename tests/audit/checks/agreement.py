@@ -49,6 +49,7 @@ def _within_db(context, comparison):
         "region_power",
         "least_squares",
         "directivity",
+        "white_noise_gain",
     )
     return _SAME_MEAN_DB if is_mean and comparison == "rotation" else _SAME_DB
 

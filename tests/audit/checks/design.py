@@ -97,7 +97,10 @@ def is_convex(context):
     has_free_phase = any("min_db" in item for item in table["constraints"])
     is_fixed = table.get("phase") == "zero" or table.get("weights") == "real"
     is_off_beam = any(item["kind"] == "gain" and "theta" in item for item in table["constraints"])
-    has_free_phase |= is_off_beam and objective_of(table)["kind"] == "directivity"
+    has_free_phase |= is_off_beam and objective_of(table)["kind"] in (
+        "directivity",
+        "white_noise_gain",
+    )
     return is_fixed or not (
         has_free_phase or (kinds.count("gain") > 1 and table.get("phase") == "free")
     )

@@ -21,7 +21,12 @@ def _references(context, restrictions, weights):
     """Return weights whose pattern gives the phases: the package's, then others if it allows."""
     table, antenna = context.table, context.antenna
     kinds = [item["kind"] for item in constraints_of(table)] + [objective_of(table)["kind"]]
-    places = sum(map(kinds.count, ("gain", "directivity", "least_squares", "cvxpy_constraints")))
+    places = sum(
+        map(
+            kinds.count,
+            ("gain", "directivity", "white_noise_gain", "least_squares", "cvxpy_constraints"),
+        )
+    )
     has_choice = places > 1 or any("min_db" in item for item in table["constraints"])
     has_choice |= not antenna.is_factored and bool(
         antenna.copolar or table.get("weights") == "real"

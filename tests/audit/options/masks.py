@@ -5,7 +5,7 @@ import numpy as np
 from audit.cases import Code
 from audit.options.draft import Option
 from audit.options.regions import angles, level, region
-from audit.oracle import sphere
+from audit.oracle import margins, sphere
 
 
 def _polarised(d):
@@ -111,6 +111,11 @@ def _norm_cap(kind, order):
     return draw
 
 
+def _step_limit(d):
+    size_db = margins.steps_db(d.antenna, d.plain_weights + 1e-9)
+    return [{"kind": "step_limit", "max_db": round(size_db + d.pick(-0.5, 2, 10), 1)}]
+
+
 def _own_constraints(d):
     size = f"{np.abs(d.plain_weights).max() + 1e-9:.4g}"
     terms = [f"cp.abs(w) <= 1.6 * {size}", f"cp.abs(w[0]) <= 0.5 * {size}"]
@@ -163,6 +168,8 @@ OBJECTIVES = {
     "slope": lambda d: {"kind": "slope"},
     "sensitivity": lambda d: {"kind": "sensitivity"},
     "cvxpy_cost": _own_cost,
+    "step_energy": lambda d: {"kind": "step_energy"},
+    "white_noise_gain": lambda d: {"kind": "white_noise_gain"},
 }
 
 
@@ -238,6 +245,7 @@ OPTIONS = [
             "max_weight": _norm_cap("max_weight", np.inf),
             "amplitude_range": lambda d: [{"kind": "amplitude_range", "max_db": d.pick(6, 15)}],
             "cvxpy_constraints": _own_constraints,
+            "step_limit": _step_limit,
         },
         "constraints",
         slow=("amplitude_range", "cvxpy_constraints"),

@@ -40,7 +40,8 @@ def excess_db(antenna, limit, weights, samples, error=0.0):
     )
     level_db = limit.level_db(samples, antenna)
     if limit.is_floor:
-        return db(from_db(level_db) + room) - db(np.maximum(size - error, 0))
+        size = np.maximum(size - error, 0)
+        return level_db - db(np.maximum(size - room, size / 1000))
     return db(np.maximum(size + room + error, 0)) - level_db
 
 

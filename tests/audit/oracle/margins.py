@@ -23,6 +23,16 @@ def norm_db(item, weights):
     return float(db(np.linalg.norm(weights, 2 if item["kind"] == "weight_energy" else np.inf)))
 
 
+def step_rows(antenna):
+    """Return the rows that give each weight, as applied, less the one before it."""
+    count = len(antenna.positions)
+    return (np.eye(count) - np.eye(count, k=-1)) * antenna.steering
+
+
+def steps_db(antenna, weights):
+    return float(db(np.linalg.norm(step_rows(antenna) @ weights)))
+
+
 def gain_samples(antenna, item):
     return antenna.nominal(direction_of(item, antenna.beam))
 
@@ -77,6 +87,7 @@ CONSTRAINTS = {
     "difference_beam": _odd_beam,
     "delta_delta_beam": _odd_beam,
     "cvxpy_constraints": _own_constraints,
+    "step_limit": lambda antenna, item, w: Violation(steps_db(antenna, w) - item["max_db"]),
     "weight_energy": _cap,
     "max_weight": _cap,
     "amplitude_range": _amplitude_range,

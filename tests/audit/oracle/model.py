@@ -14,7 +14,7 @@ import numpy as np
 
 from audit.oracle import dense, odd
 from audit.oracle.limits import ODD_BEAMS, limits_of
-from audit.oracle.margins import gain_samples, violation
+from audit.oracle.margins import gain_samples, step_rows, violation
 from audit.oracle.objectives import MAXIMISED, mean_square
 from audit.oracle.sphere import db, from_db
 
@@ -187,6 +187,12 @@ class Model:
         size = self._norm(2 if item["kind"] == "weight_energy" else "inf")
         return [size * self.level / from_db(item["max_db"] - _TIGHTER_DB) <= ceiling]
 
+    def _steps(self):
+        return cp.norm(self._parts(step_rows(self.antenna)[:, None] / self.level), "fro")
+
+    def _step_limit(self, item, scale, ceiling):
+        return [self._steps() * self.level / from_db(item["max_db"] - _TIGHTER_DB) <= ceiling]
+
     def _amplitude_range(self, item, scale, ceiling):
         active = self.antenna.active
         along = (np.exp(-1j * np.angle(self.reference))[:, None] * self.basis)[active].real
@@ -222,9 +228,13 @@ class Model:
             slope = (row @ self.basis).real / self.level @ self._x
             terms += [slope == 1] if kind == "sensitivity" else []
             return self._norm(2) if kind == "sensitivity" else -slope
-        if kind == "directivity":
+        if kind == "step_energy":
+            return self._steps()
+        if kind in ("directivity", "white_noise_gain"):
             rows = antenna.rows(antenna.nominal(antenna.beam))
             terms.append(self._pinned(rows, self._phases(rows) * self.level, 1))
+        if kind == "white_noise_gain":
+            return self._norm(2)
         return cp.norm(self._factor[:, :-1] @ self._x + self._factor[:, -1])
 
     def _own_unit(self):
@@ -241,7 +251,7 @@ class Model:
 
     def _solve(self):
         self._x, self._spread = cp.Variable(self.basis.shape[1]), cp.Variable()
-        is_ratio = self.goal is not None and self.goal["kind"] in ("directivity", "sensitivity")
+        is_ratio = self.goal is not None and self.goal["kind"] in set(MAXIMISED) - {"slope"}
         scale = cp.Variable(nonneg=True) if is_ratio else 1.0
         ceiling = cp.Variable() if self.goal is None else scale
         largest = _LARGEST / self.antenna.active.sum() ** 0.5
@@ -277,6 +287,7 @@ TERMS = {
     "delta_delta_beam": Model._odd_beam,
     "weight_energy": Model._cap,
     "max_weight": Model._cap,
+    "step_limit": Model._step_limit,
     "amplitude_range": Model._amplitude_range,
     "cvxpy_constraints": Model._own_constraints,
 }

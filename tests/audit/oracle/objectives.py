@@ -8,10 +8,10 @@ import numpy as np
 
 from audit.oracle import dense, odd, regions, sphere
 from audit.oracle.limits import Limit, limits_of, objective_of, ring_of
-from audit.oracle.margins import norm_db
+from audit.oracle.margins import norm_db, steps_db
 from audit.oracle.sphere import db
 
-MAXIMISED = ("directivity", "slope", "sensitivity")
+MAXIMISED = ("directivity", "slope", "sensitivity", "white_noise_gain")
 
 
 @dataclass(frozen=True)
@@ -167,6 +167,12 @@ def sidelobes_beyond(goal, width_db):
     return ring_of(goal) | {"kind": "shelf", "start": start, "max_db": goal["sidelobe_db"]}
 
 
+def _white_noise_gain(antenna, goal, weights):
+    size = antenna.magnitude(weights, antenna.nominal(antenna.beam))[0]
+    error_db = 1e-3 + db(1 + dense.uncertainty(antenna, weights) / (size + 1e-300))
+    return Range.about(db(size) - db(np.linalg.norm(weights)), error_db)
+
+
 def _own_cost(antenna, goal, weights):
     return Range.about(db(goal["function"](cp.Constant(weights * antenna.steering)).value) / 2)
 
@@ -183,6 +189,8 @@ OBJECTIVES = {
     # A beamwidth is judged as the shelf that it promises.
     "beamwidth": lambda antenna, goal, weights: Range(),
     "cvxpy_cost": _own_cost,
+    "step_energy": lambda antenna, goal, weights: Range.about(steps_db(antenna, weights)),
+    "white_noise_gain": _white_noise_gain,
 }
 
 
