@@ -24,7 +24,7 @@ p, ul { margin: .5rem 0 }
 .verdict { margin: 0 0 1rem; padding: .8rem 1rem; border-left: .35rem solid; font-size: 1.1rem }
 .verdict.good { border-color: #00795a; background: #e8f6f0 }
 .verdict.bad { border-color: #c00f27; background: #fdecee }
-table { border-collapse: collapse; width: 100%; font-options-numeric: tabular-nums }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 table.narrow { max-width: 46rem }
 th, td { padding: .3rem .5rem; text-align: left; vertical-align: top;
   border-bottom: 1px solid #e2e5e9 }

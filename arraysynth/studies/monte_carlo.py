@@ -17,7 +17,7 @@ def monte_carlo(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> MonteCarlo:
-    """Build a design many times with random errors, and mask each against the mask.
+    """Build a design many times with random errors, and check each against the mask.
 
     Levels are relative to the errors' mean gain, a common loss that calibration removes. Only
     ceilings and floors are judged: no trial could meet a `gain` exactly. Bounded (`worst_case`)

@@ -68,6 +68,11 @@ def test_the_page_stands_alone_and_holds_each_picture():
     assert set(written) <= {*FIGURE_FILES, "report.html"}
 
 
+def test_the_digits_in_a_table_are_set_in_columns():
+    style = Page(files("steered")["report.html"]).texts["style"][0]
+    assert "font-variant-numeric: tabular-nums" in style
+
+
 def test_each_broken_constraint_gets_a_cut():
     assert {"cut.png", "cut-constraint-1.png", "map.png"} <= set(files("steered"))
     assert "cut-constraint-2.png" not in files("steered")
