@@ -9,6 +9,7 @@ import dataclasses
 import json
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, get_args
 
 import numpy as np
@@ -39,7 +40,7 @@ def save_design(path: FilePath, design: Design) -> None:
 
 def design_text(design: Design) -> str:
     """Return the document that `save_design` writes."""
-    names: dict[Callable[..., Any], str] = {}
+    functions: dict[str, Callable[..., Any]] = {}
 
     def encode(value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -47,11 +48,7 @@ def design_text(design: Design) -> str:
         if isinstance(value, complex):
             return {"$complex": [value.real, value.imag]}
         if callable(value):
-            name = getattr(value, "__name__", type(value).__name__)
-            taken = name in names.values()
-            return {
-                "$function": names.setdefault(value, f"{name} {len(names) + 1}" if taken else name)
-            }
+            return {"$function": stored_name(value, functions)}
         array = np.asarray(value)
         if array.dtype.kind not in _TYPES:
             return array.tolist()
@@ -61,6 +58,20 @@ def design_text(design: Design) -> str:
 
     table = {"format": _FORMAT, "format_version": FORMAT_VERSION} | _table(design)
     return json.dumps(table, default=encode, allow_nan=False, indent=1)
+
+
+def stored_name(function: Callable[..., Any], functions: dict[str, Callable[..., Any]]) -> str:
+    """Return the function's name among `functions`, to which it is added if it is new."""
+    for name, earlier in functions.items():
+        # Two objects that hold arrays cannot be compared.
+        with suppress(ValueError):
+            if earlier is function or earlier == function:
+                return name
+    name = getattr(function, "__name__", type(function).__name__)
+    if name in functions:
+        name = f"{name} {len(functions) + 1}"
+    functions[name] = function
+    return name
 
 
 def _table(design: Design) -> dict[str, Any]:

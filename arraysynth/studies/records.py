@@ -17,7 +17,7 @@ from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import ArraySynthError
 from arraysynth.core.kinds import FilePath
 from arraysynth.io.atomic import write_together
-from arraysynth.io.design import design_text, load_design
+from arraysynth.io.design import design_text, load_design, stored_name
 from arraysynth.io.text import read_bytes
 from arraysynth.mask.check import Mask
 from arraysynth.result.design import Design
@@ -49,9 +49,7 @@ class Record:
 
         def encode(value: Any) -> Any:
             if callable(value):
-                name = getattr(value, "__name__", type(value).__name__)
-                if value not in functions.values():
-                    functions[f"{name} {len(functions) + 1}" if name in functions else name] = value
+                stored_name(value, functions)
                 return code_digest(value)
             array = np.asarray(value)
             if array.dtype.kind not in "biufc":
@@ -60,6 +58,7 @@ class Record:
 
         # A title changes no result, so mending one need not cost a sweep.
         table = problem_table(problem, embed=True) | {"title": ""}
+        # This names the functions in the order in which a saved design does.
         json.dumps(table, default=encode)
         whole = [importlib.metadata.version("arraysynth"), options, table]
         with one_blas_thread():

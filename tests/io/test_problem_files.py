@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from contextlib import suppress
 from pathlib import Path
@@ -178,6 +179,22 @@ def test_python_functions_are_stored_by_name(tmp_path):
     same_design(syn.load_design(tmp_path / "d.json", functions={"limit": limit}), design)
     with pytest.raises(syn.InputError, match="cannot hold the Python function limit"):
         syn.save_problem(tmp_path / "p.toml", design.problem)
+
+
+def test_a_function_that_cannot_be_hashed_is_stored_too(tmp_path):
+    @dataclasses.dataclass
+    class Slope:
+        start_db: float
+
+        def __call__(self, theta, phi):
+            return self.start_db - theta / 10
+
+    left, right = Slope(-15), Slope(-20)
+    shelves = [syn.shelf(15, max_db=left), syn.shelf(40, max_db=right), syn.shelf(60, max_db=left)]
+    design = syn.solve(syn.Problem(syn.linear(12), shelves))
+    syn.save_design(tmp_path / "d.json", design)
+    loaded = syn.load_design(tmp_path / "d.json", functions={"Slope": left, "Slope 2": right})
+    same_design(loaded, design)
 
 
 STORED = Path(__file__).with_name("design-version-1.json")
