@@ -13,8 +13,8 @@ from arraysynth.analysis.own_axes import OwnAxes, beam_tangents, line_runs_in_el
 from arraysynth.analysis.two_way import require_pattern
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, finite_array, from_db
-from arraysynth.core.errors import InputError, require, warn
-from arraysynth.fields.pattern import Pattern
+from arraysynth.core.errors import require, warn
+from arraysynth.fields.pattern import Pattern, broadcast_together
 from arraysynth.fields.transform import steering
 from arraysynth.geometry.directions import direction_of
 
@@ -98,15 +98,8 @@ class Monopulse:
 
     def measured_ratio(self, difference: ArrayLike, sum: ArrayLike) -> Floats:
         """Return the ratio for complex voltages measured in the two channels, which broadcast."""
-        above = finite_array("difference", difference, complex_ok=True)
-        below = finite_array("sum", sum, complex_ok=True)
-        try:
-            return self._turned(_divided(*np.broadcast_arrays(above, below)))
-        except ValueError:
-            raise InputError(
-                f"difference has shape {above.shape} and sum has shape {below.shape}. "
-                "Give shapes that broadcast together."
-            ) from None
+        above, below = broadcast_together(difference=difference, sum=sum, complex_ok=True)
+        return self._turned(_divided(above, below))
 
     def angle(self, ratio: ArrayLike) -> Floats:
         """Return the angle in degrees that gives each ratio, in the shape of `ratio`.

@@ -17,15 +17,10 @@ _LARGEST_DIPOLE = 5.0
 _LARGEST_POWER = 1e4
 
 
-class _ClosedForm(Element):
-    @property
-    def is_smooth(self) -> bool:
-        return True
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Cosine(_ClosedForm):
+class Cosine(Element):
     power: float
+    is_smooth = True
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         w = directions[:, 2]
@@ -37,18 +32,21 @@ class Cosine(_ClosedForm):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Obliquity(_ClosedForm):
+class Obliquity(Element):
+    is_smooth = True
+
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         return ((1 + directions[:, 2]) / 2).astype(complex)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dipole(_ClosedForm):
+class Dipole(Element):
     axis: tuple[float, float, float]
     length: float
     height: float | None
-    reference: Copolar
+    copolar: Copolar
     scale: float = 1.0
+    is_smooth = True
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         axis, length = np.array(self.axis), self.length * ratio
@@ -61,10 +59,6 @@ class Dipole(_ClosedForm):
         # The constant −j makes a horizontal dipole's field real.
         total: Complexes = -1j * (field * advance + image / advance) * (w >= _HORIZON)[:, None]
         return total
-
-    @property
-    def copolar(self) -> Copolar:
-        return self.reference
 
     @property
     def detail(self) -> float:

@@ -19,6 +19,8 @@ class Element(Spec):
     """
 
     family = "element"
+    copolar: Copolar | None = None
+    """The co-polar reference of a polarised pattern, or None for a scalar one."""
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         """Return the field at unit vectors of shape (m, 3).
@@ -32,11 +34,6 @@ class Element(Spec):
     def covers(self, directions: Floats) -> Bools:
         """Return whether the pattern is known at each unit vector, shape (m,)."""
         return np.ones(len(directions), dtype=bool)
-
-    @property
-    def copolar(self) -> Copolar | None:
-        """The co-polar reference of a polarised pattern, or None for a scalar one."""
-        return None
 
     @property
     def detail(self) -> float:
@@ -65,16 +62,11 @@ class Element(Spec):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Isotropic(Element):
+    detail = 0.0
+    is_smooth = True
+
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         return np.ones(len(directions), dtype=complex)
-
-    @property
-    def detail(self) -> float:
-        return 0.0
-
-    @property
-    def is_smooth(self) -> bool:
-        return True
 
 
 @kind(Element)

@@ -17,22 +17,18 @@ from arraysynth.geometry.directions import to_angles
 @dataclass(frozen=True, eq=False, repr=False)
 class Function(Element):
     pattern: Callable[..., Any]
-    reference: Copolar | None
     aperture: float
+    copolar: Copolar | None
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         theta, phi = to_angles(directions)
         parts = _call(self.pattern, theta, phi)
         require(
-            len(parts) == (1 if self.reference is None else 2),
+            len(parts) == (1 if self.copolar is None else 2),
             "the element's function returned one field in one call and two in another. "
             "Return the same form every time.",
         )
-        return parts[0] if self.reference is None else cartesian(theta, phi, *parts)
-
-    @property
-    def copolar(self) -> Copolar | None:
-        return self.reference
+        return parts[0] if self.copolar is None else cartesian(theta, phi, *parts)
 
     @property
     def detail(self) -> float:
@@ -65,7 +61,7 @@ def function(
         samples = cartesian(theta, phi, *parts)
     if detail is None:
         detail = detail_of(theta[:, 0], phi[0], samples)
-    return Function(pattern, copolar, detail)
+    return Function(pattern, detail, copolar)
 
 
 def _call(pattern: Callable[..., Any], theta: Floats, phi: Floats) -> list[Complexes]:

@@ -16,7 +16,7 @@ from arraysynth.elements.tables import Tabulated
 @dataclass(frozen=True, eq=False, repr=False)
 class Embedded(Element):
     patterns: tuple[Element, ...]
-    reference: Copolar | None
+    copolar: Copolar | None
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         raise InputError("an embedded set has no single field. Use one of its members.")
@@ -26,10 +26,6 @@ class Embedded(Element):
         for pattern in self._distinct.values():
             known &= pattern.covers(directions)
         return known
-
-    @property
-    def copolar(self) -> Copolar | None:
-        return self.reference
 
     @cached_property
     def detail(self) -> float:

@@ -29,8 +29,8 @@ class Tabulated(Element):
     sphere: Sphere
     frequencies: Floats | None
     frequency: float | None
-    reference: Copolar | None
     normalize: bool
+    copolar: Copolar | None
     shared_peak: float | None = None
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
@@ -49,7 +49,7 @@ class Tabulated(Element):
             field[used] += share[used, None] * self.sphere.interpolate(layer, directions[used])
         if self.normalize:
             field /= self.shared_peak or self.peak
-        if self.reference is None:
+        if self.copolar is None:
             return field[:, 0]
         # Interpolating each component leaves a trace of radial field.
         field -= np.einsum("mx,mx->m", field, directions)[:, None] * directions
@@ -57,10 +57,6 @@ class Tabulated(Element):
 
     def covers(self, directions: Floats) -> Bools:
         return self.sphere.covers(directions)
-
-    @property
-    def copolar(self) -> Copolar | None:
-        return self.reference
 
     @cached_property
     def detail(self) -> float:
@@ -197,7 +193,7 @@ def tabulated(
         components = thetas[:, None], phis, samples[..., 0], samples[..., 1]
         copolar, samples = copolar or strongest_copolar(*components), cartesian(*components)
     require(polarised or copolar is None, "copolar needs Eθ and Eφ. Remove it, or give both.")
-    element = Tabulated(Sphere.of(thetas, phis, samples), listed, frequency, copolar, normalize)
+    element = Tabulated(Sphere.of(thetas, phis, samples), listed, frequency, normalize, copolar)
     if frequency is not None:
         element._blend(np.ones(1))
     return element

@@ -10,12 +10,12 @@ from arraysynth.elements.base import Copolar, Element
 class Turned(Element):
     """`pattern`, with its own x, y and z axes along the columns of `axes`.
 
-    `reference` is the co-polar reference of the set that the pattern belongs to.
+    `copolar` is the co-polar reference of the set that the pattern belongs to.
     """
 
     pattern: Element
     axes: Floats
-    reference: Copolar | None
+    copolar: Copolar | None
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         field = self.pattern.field(directions @ self.axes, ratio)
@@ -23,10 +23,6 @@ class Turned(Element):
 
     def covers(self, directions: Floats) -> Bools:
         return self.pattern.covers(directions @ self.axes)
-
-    @property
-    def copolar(self) -> Copolar | None:
-        return self.reference
 
     @property
     def detail(self) -> float:

@@ -81,13 +81,15 @@ class Pattern:
         self, theta: ArrayLike, phi: ArrayLike = 0.0, *, polarization: Polarization = "co"
     ) -> Numbers:
         """Return the field at θ and φ, in degrees. A negative θ means φ + 180°."""
-        return self.at(from_angles(*_paired(theta=theta, phi=phi)), polarization=polarization)
+        return self.at(
+            from_angles(*broadcast_together(theta=theta, phi=phi)), polarization=polarization
+        )
 
     def azel(
         self, azimuth: ArrayLike, elevation: ArrayLike = 0.0, *, polarization: Polarization = "co"
     ) -> Numbers:
         """Return the field at azimuth and elevation in degrees: u = cos el sin az, v = sin el."""
-        directions = from_azel(*_paired(azimuth=azimuth, elevation=elevation))
+        directions = from_azel(*broadcast_together(azimuth=azimuth, elevation=elevation))
         return self.at(directions, polarization=polarization)
 
     def uv(self, u: ArrayLike, v: ArrayLike = 0.0, *, polarization: Polarization = "co") -> Numbers:
@@ -95,7 +97,7 @@ class Pattern:
 
         Only a planar array of isotropic elements has a pattern past the horizon, u² + v² > 1.
         """
-        u, v = _paired(u=u, v=v)
+        u, v = broadcast_together(u=u, v=v)
         reach = np.hypot(u, v).max(initial=0)
         require(reach < 1e9, f"(u, v) reaches {reach:g}. Give direction cosines, of order 1.")
         require(
@@ -160,8 +162,11 @@ def _require_type(name: str, value: object, wanted: Any, example: str) -> None:
     )
 
 
-def _paired(**named: ArrayLike) -> tuple[Floats, ...]:
-    arrays = {name: finite_array(name, value) for name, value in named.items()}
+def broadcast_together(*, complex_ok: bool = False, **named: ArrayLike) -> tuple[Numbers, ...]:
+    """Return finite arguments in one shape, or say by name which are wrong."""
+    arrays = {
+        name: finite_array(name, value, complex_ok=complex_ok) for name, value in named.items()
+    }
     try:
         return tuple(np.broadcast_arrays(*arrays.values()))
     except ValueError:

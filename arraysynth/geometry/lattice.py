@@ -24,6 +24,11 @@ class Lattice:
     origin: Floats
     indices: Ints
 
+    @property
+    def sites(self) -> Floats:
+        """The site of each element, shape (n, 3)."""
+        return self.origin + np.pad(self.indices @ self.basis, ((0, 0), (0, 1)))
+
     @cached_property
     def block(self) -> tuple[tuple[int, ...], Ints]:
         """The shape of a block of sites that holds the elements, and their cells in it."""

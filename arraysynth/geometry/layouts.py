@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from arraysynth.core import limits
-from arraysynth.core.arrays import Floats, finite_array, read_only
+from arraysynth.core.arrays import Bools, Floats, finite_array, read_only
 from arraysynth.core.errors import InputError, require
 from arraysynth.core.kinds import kind
 from arraysynth.geometry import outlines
@@ -309,10 +309,8 @@ def points(
     array = scale.array(np.pad(given, ((0, 0), (0, 3 - given.shape[1]))) * scale.factor)
     positions = _distinct(array.positions)
     lattice = find_lattice(positions, max(snap, 1e-11))
-    if lattice is not None:
-        sites = lattice.origin + np.pad(lattice.indices @ lattice.basis, ((0, 0), (0, 1)))
-        if np.abs(sites - positions).max() > 1e-11:
-            positions = read_only(sites)
+    if lattice is not None and np.abs(lattice.sites - positions).max() > 1e-11:
+        positions = read_only(lattice.sites)
     array = dataclasses.replace(
         array,
         positions=positions,
@@ -333,9 +331,7 @@ def points(
     return _facing(array, facing, theta_hat * np.sin(phi) + phi_hat * np.cos(phi))
 
 
-def flags_from_indices(
-    name: str, indices: Sequence[int], count: int
-) -> np.typing.NDArray[np.bool_]:
+def flags_from_indices(name: str, indices: Sequence[int], count: int) -> Bools:
     """Return a flag per element from a list of indices, which must leave one element out."""
     for index in indices:
         require(0 <= index < count, f"{name} lists element {index}. Give 0 to {count - 1}.")

@@ -82,7 +82,7 @@ class Plane:
         lattice = find_lattice(places, self._slack)
         if lattice is not None:
             lattice = _squared_up(lattice, self._slack)
-            places = lattice.origin + np.pad(lattice.indices @ lattice.basis, ((0, 0), (0, 1)))
+            places = lattice.sites
         return Array(read_only(places), np.zeros(len(places), dtype=bool), lattice)
 
     def _projected(self, axes: Floats) -> Floats:

@@ -8,9 +8,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arraysynth.core.arrays import Floats, Numbers, finite_array
+from arraysynth.core.arrays import Floats, Numbers
 from arraysynth.core.errors import InputError, located, require
 from arraysynth.core.kinds import Spec, arguments_of, kind, rebuilt
+from arraysynth.fields.pattern import broadcast_together
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import linear, points
 from arraysynth.tapers.apertures import face_on
@@ -76,7 +77,7 @@ class Taper(Spec):
         constant factor of a difference (j) or delta-delta pattern (−1) is left out. A taper with
         no continuous form raises `InputError`.
         """
-        return self._pattern(*_pair("u", u, "v", v))
+        return self._pattern(*_coordinates(u=u, v=v))
 
     def illumination(self, x: ArrayLike, y: ArrayLike = 0.0) -> Floats:
         """Return the field across the continuous aperture: a peak of 1, and 0 outside it.
@@ -84,7 +85,7 @@ class Taper(Spec):
         `x` and `y` broadcast together and are fractions of the radius or half-length, so the
         edge is at 1. A taper with no continuous form raises `InputError`.
         """
-        return self._illumination(*_pair("x", x, "y", y))
+        return self._illumination(*_coordinates(x=x, y=y))
 
     def _weights(self, array: Array) -> Numbers:
         """Return a weight per element, dead ones too, on a scale of about 1.
@@ -115,21 +116,14 @@ def as_array(where: Where) -> Array:
     return points(where)
 
 
-def _pair(first: str, one: ArrayLike, second: str, other: ArrayLike) -> tuple[Floats, Floats]:
-    one, other = finite_array(first, one), finite_array(second, other)
-    for name, values in ((first, one), (second, other)):
+def _coordinates(**named: ArrayLike) -> tuple[Floats, ...]:
+    arrays = broadcast_together(complex_ok=False, **named)
+    for name, values in zip(named, arrays, strict=True):
         require(
             (np.abs(values) <= _FARTHEST).all(),
             f"{name} holds a value past ±{_FARTHEST:g}. Check its units.",
         )
-    try:
-        one, other = np.broadcast_arrays(one, other)
-    except ValueError:
-        raise InputError(
-            f"{first} has shape {one.shape} and {second} has shape {other.shape}. "
-            "Give shapes that broadcast together."
-        ) from None
-    return one, other
+    return arrays
 
 
 @dataclass(frozen=True, eq=False, repr=False)

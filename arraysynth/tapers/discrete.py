@@ -16,7 +16,13 @@ from arraysynth.tapers.apertures import Axis
 from arraysynth.tapers.base import Beam, Taper
 from arraysynth.tapers.lines import LineTaper
 from arraysynth.tapers.polynomials import Polynomial
-from arraysynth.tapers.search import LEVEL_SLACK_DB, level_range, sidelobe_ratio
+from arraysynth.tapers.search import (
+    FIT_LEVELS_DB,
+    FIT_NBARS,
+    LEVEL_SLACK_DB,
+    search_range,
+    sidelobe_ratio,
+)
 from arraysynth.tapers.series import dilated
 
 Extent = Literal["visible", "period"]
@@ -31,6 +37,7 @@ _FAINTEST_SIDELOBE = 1e-12
 class _Discrete(LineTaper):
     _sidelobe_db: float
     _difference: bool
+    _needs_grid = True
 
     def __post_init__(self) -> None:
         sidelobe_ratio(self._sidelobe_db)
@@ -41,11 +48,7 @@ class _Discrete(LineTaper):
 
     @property
     def tunable(self) -> Mapping[str, tuple[float, float]]:
-        return {"sidelobe_db": level_range(self._sidelobe_db)}
-
-    @property
-    def _needs_grid(self) -> bool:
-        return True
+        return {"sidelobe_db": search_range(self._sidelobe_db, *FIT_LEVELS_DB)}
 
     def _matching_sum(self) -> LineTaper:
         return dataclasses.replace(self, _difference=False)
@@ -101,7 +104,7 @@ class Dilated(_Discrete):
 
     @property
     def tunable(self) -> Mapping[str, tuple[float, float]]:
-        return {**super().tunable, "nbar": (min(2, self._nbar), max(30, self._nbar))}
+        return {**super().tunable, "nbar": search_range(self._nbar, *FIT_NBARS)}
 
     def _along(self, axis: Axis) -> Floats:
         polynomial, parent = self._equiripple(axis, axis.step)

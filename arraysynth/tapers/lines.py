@@ -19,6 +19,8 @@ _Value = TypeVar("_Value")
 class LineTaper(Taper):
     """A taper along a line. On a plane it runs along x, times a sum taper along y."""
 
+    _needs_grid = False
+
     def _along(self, axis: Axis) -> Floats:
         """Return a weight for each of two or more places."""
         raise NotImplementedError
@@ -26,10 +28,6 @@ class LineTaper(Taper):
     def _matching_sum(self) -> "LineTaper":
         """Return the taper that holds the same sidelobe level along y."""
         return self
-
-    @property
-    def _needs_grid(self) -> bool:
-        return False
 
     def _weights(self, array: Array) -> Numbers:
         x, y = axes_of(array, as_grid=self._needs_grid)

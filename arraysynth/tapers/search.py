@@ -11,6 +11,8 @@ LEVELS_DB = (1.0, 160.0)
 """Past the deeper end, the zeros of a small array crowd closer than floating point can tell."""
 LEVEL_SLACK_DB = 0.1
 """A taper whose sidelobes are this little above the level counts as reaching it."""
+FIT_LEVELS_DB = (15.0, 80.0)
+FIT_NBARS = (2, 30)
 
 
 def sidelobe_ratio(sidelobe_db: float, name: str = "sidelobe_db") -> float:
@@ -23,10 +25,10 @@ def sidelobe_ratio(sidelobe_db: float, name: str = "sidelobe_db") -> float:
     return float(10 ** (abs(sidelobe_db) / 20))
 
 
-def level_range(sidelobe_db: float) -> tuple[float, float]:
-    """Return the levels that a fit to a mask may try: of the given one's sign, and holding it."""
-    low, high = min(15.0, abs(sidelobe_db)), max(80.0, abs(sidelobe_db))
-    return (low, high) if sidelobe_db > 0 else (-high, -low)
+def search_range(value: float, low: float, high: float) -> tuple[float, float]:
+    """Return the values that a fit to a mask may try: of the given one's sign, and holding it."""
+    low, high = min(low, abs(value)), max(high, abs(value))
+    return (low, high) if value >= 0 else (-high, -low)
 
 
 def greatest(function: Callable[[Floats], Floats], low: float, high: float, samples: int) -> float:

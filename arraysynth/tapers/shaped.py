@@ -16,21 +16,13 @@ from arraysynth.core.kinds import kind
 from arraysynth.geometry.array import Array
 from arraysynth.tapers.apertures import SAME_PLACE, centred, face_on, outer_radius
 from arraysynth.tapers.base import Beam, Taper, Where, as_array
-
-
-def _holding(value: float, low: float, high: float) -> tuple[float, float]:
-    """Return a search range of the value's sign, widened to hold it."""
-    low, high = min(low, abs(value)), max(high, abs(value))
-    return (low, high) if value >= 0 else (-high, -low)
+from arraysynth.tapers.search import search_range
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Airy(Taper):
     _k_r: float
-
-    @property
-    def beam(self) -> Beam:
-        return "shaped"
+    beam = "shaped"
 
     @property
     def tunable(self) -> Mapping[str, tuple[float, float]]:
@@ -44,9 +36,7 @@ class Airy(Taper):
 class Chirp(Taper):
     """A taper of equal amplitudes, whose phase aims each part of the aperture its own way."""
 
-    @property
-    def beam(self) -> Beam:
-        return "shaped"
+    beam: Beam = "shaped"
 
     def instantaneous_frequency(self, where: Where) -> Floats:
         """Return the (u, v) in sine space at which each element's neighbourhood aims, shape (n, 2).
@@ -76,7 +66,7 @@ class LinearChirp(Chirp):
     def tunable(self) -> Mapping[str, tuple[float, float]]:
         rates = {"alpha": self._alpha, "alpha_y": self._alpha_y}
         return {
-            name: _holding(rate, 0.0, 4 * abs(rate) or 0.05)
+            name: search_range(rate, 0.0, 4 * abs(rate) or 0.05)
             for name, rate in rates.items()
             if rate is not None
         }
@@ -104,7 +94,7 @@ class GaussianChirp(Chirp):
     @property
     def tunable(self) -> Mapping[str, tuple[float, float]]:
         radius = {} if self._r0 is None else {"r0": (0.75 * self._r0, 1.5 * self._r0)}
-        return {"k0": _holding(self._k0, 0.0, min(4 * abs(self._k0), 1.0) or 1.0)} | radius
+        return {"k0": search_range(self._k0, 0.0, min(4 * abs(self._k0), 1.0) or 1.0)} | radius
 
     def _warp(self, radius: Floats) -> tuple[Floats, Floats]:
         """Return the radius that enters the Gaussian law, and its derivative."""
@@ -138,9 +128,9 @@ class SombreroChirp(GaussianChirp):
         assert self._r0 is not None
         return {
             **super().tunable,
-            "a": _holding(self._a, 0.0, self._r0),
-            "b": _holding(self._b, 0.0, 1.0),
-            "m": _holding(self._m, 2.0, 12.0),
+            "a": search_range(self._a, 0.0, self._r0),
+            "b": search_range(self._b, 0.0, 1.0),
+            "m": search_range(self._m, 2.0, 12.0),
         }
 
     def _warp(self, radius: Floats) -> tuple[Floats, Floats]:

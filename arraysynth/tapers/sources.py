@@ -14,7 +14,13 @@ from arraysynth.tapers import models
 from arraysynth.tapers.apertures import Axis, on_unit_disc
 from arraysynth.tapers.base import Beam, Taper
 from arraysynth.tapers.lines import LineTaper
-from arraysynth.tapers.search import LEVEL_SLACK_DB, level_range, sidelobe_ratio
+from arraysynth.tapers.search import (
+    FIT_LEVELS_DB,
+    FIT_NBARS,
+    LEVEL_SLACK_DB,
+    search_range,
+    sidelobe_ratio,
+)
 from arraysynth.tapers.series import MOST_TERMS, Modes, Series, moved_zeros
 
 Sampling = Literal["cells", "ends"]
@@ -50,8 +56,10 @@ class Source(Taper):
 
     @property
     def tunable(self) -> Mapping[str, tuple[float, float]]:
-        level = {} if self._sidelobe_db is None else {"sidelobe_db": level_range(self._sidelobe_db)}
-        return level | {"nbar": (min(2, self.nbar), max(30, self.nbar))}
+        nbar = {"nbar": search_range(self.nbar, *FIT_NBARS)}
+        if self._sidelobe_db is None:
+            return nbar
+        return {"sidelobe_db": search_range(self._sidelobe_db, *FIT_LEVELS_DB)} | nbar
 
     def _tuning(self) -> Mapping[str, object]:
         return {**super()._tuning(), "nbar": self.nbar}
@@ -102,9 +110,8 @@ class CircularSource(Source):
         radius, order = np.hypot(x, y), self._series.modes.order
         # Ratios, unlike the cosine of an angle, are exactly zero on the planes of symmetry.
         cos, sin = np.array([x, y]) / np.where(radius > 0, radius, 1)
-        return radius, (np.ones_like(radius), cos if self._axis == "x" else sin, 2 * cos * sin)[
-            order
-        ]
+        factors = np.ones_like(radius), cos if self._axis == "x" else sin, 2 * cos * sin
+        return radius, factors[order]
 
     def _weights(self, array: Array) -> Numbers:
         return self._illumination(*on_unit_disc(array, self._radii).T)
