@@ -119,3 +119,12 @@ def test_deep_nesting_is_refused():
     with pytest.raises(syn.InputError, match="levels of nesting"):  # noqa: PT012
         for _ in range(20):
             region = syn.union([region])
+
+
+def test_angles_that_a_measure_cannot_reach_are_refused():
+    with pytest.raises(syn.InputError, match="add measure = 'angle'"):
+        syn.shelf(120, max_db=-20)
+    with pytest.raises(syn.InputError, match="add measure = 'angle'"):
+        syn.shelf(20, max_db=syn.table([20, 120], [-20, -30]))
+    with pytest.raises(syn.InputError, match="Remove one"):
+        syn.shelf(20, max_db=-20, extent="period", measure="angle")

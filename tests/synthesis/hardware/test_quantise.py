@@ -1,4 +1,4 @@
-"""Quantised weights: rebuilt from their codes alone, and judged by direct sums."""
+"""Quantised weights: rebuilt from their codes alone, and checked by direct sums."""
 
 import csv
 import itertools

@@ -1,4 +1,4 @@
-"""Floors with free phase, and a limited range of amplitudes, judged by direct sums."""
+"""Floors with free phase, and a limited range of amplitudes, checked by direct sums."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Phase-only designs, judged by direct sums on dense grids and by closed forms."""
+"""Phase-only designs, checked by direct sums on dense grids and by closed forms."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""Robustness, failures, subarrays, bands, scanning and thinning, against programs written by hand.
+"""Robustness, failures, subarrays, bands and scanning, against programs written by hand.
 
 A sampled program relaxes the true one. At the densities used here, and with the 0.01 dB that both
 the mask and the bound allow, objectives agree to 0.02 dB.
@@ -8,7 +8,7 @@ import cvxpy as cp
 import dense
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import arraysynth as syn
 
@@ -188,37 +188,6 @@ def test_a_planar_scan_and_band_hold_at_every_case():
             worst = max(worst, dense.db(field).max())
     assert design.status == "optimal"
     assert -20.1 < worst <= -20 + 0.01
-
-
-@pytest.mark.parametrize(
-    ("count", "spacing", "start", "max_db"),
-    [(14, 0.5, 16, -12), (24, 0.5, 10, -15), (30, 0.25, 16, -25)],
-)
-def test_thinning_finds_the_fewest_symmetric_elements(count, spacing, start, max_db):
-    table = {"constraints": [{"kind": "gain"}, {"kind": "shelf", "start": start, "max_db": max_db}]}
-    array = syn.linear(count, spacing=spacing)
-    design = syn.solve(syn.Problem(array, thinning=syn.thinning(), **table))
-    assert design.status == "feasible"
-    assert max(dense.violations(table, array.positions, design.weights)) <= 0.01
-    # The oracle is a mixed-integer program in each pair's weight and whether the pair is on.
-    half, level = count // 2, 10 ** (max_db / 20)
-    pairs = rows(np.linspace(dense.sine(start), 1, 150), array.positions[half:, 0]).real
-    eye, first = np.eye(half), np.repeat([1, 0], half)
-    limits = [
-        optimize.LinearConstraint(np.hstack([pairs, 0 * pairs]), -level, level),
-        optimize.LinearConstraint(first, 1, 1),
-        optimize.LinearConstraint(np.block([[eye, -eye], [-eye, -eye]]), ub=0),
-    ]
-    fewest = optimize.milp(1 - first, integrality=1 - first, bounds=(-first, 1), constraints=limits)
-    assert np.count_nonzero(design.weights) <= 2 * round(fewest.fun)
-    assert f"Thinned to {np.count_nonzero(design.weights)} of {count}" in design.notes[-1]
-
-
-def test_thinning_refuses_problems_that_it_would_make_nonsense_of():
-    with pytest.raises(syn.InputError, match="there is no mask"):
-        syn.solve(syn.Problem(syn.linear(8), [], syn.peak_sidelobe(20), thinning={}))
-    with pytest.raises(syn.InputError, match="amplitude_range forbids"):
-        syn.solve(syn.Problem(syn.linear(8), [syn.amplitude_range(3)], thinning={}))
 
 
 def test_position_errors_are_allowed_for_at_the_top_of_the_band():

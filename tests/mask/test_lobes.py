@@ -1,0 +1,48 @@
+"""Difference beams, against direct sums and flat copies of the array."""
+
+import dense
+import numpy as np
+import pytest
+from mask_samples import field
+from scipy.spatial.transform import Rotation
+
+import arraysynth as syn
+
+
+@pytest.mark.parametrize("theta", [45, 60, 135])
+def test_a_steered_difference_beam_has_its_higher_lobe_at_the_level(theta):
+    array, element = syn.linear(16), syn.elements.cosine(1.5) if theta < 90 else None
+    problem = syn.Problem(array, [syn.difference_beam()], element=element, steer={"theta": theta})
+    design = syn.solve(problem)
+    points = dense.vector(np.linspace(-90, 90, 20_001))
+    levels = np.abs(field(array, design.weights, points)) * points[:, 2] ** (1.5 * (theta < 90))
+    assert design.status == "optimal"
+    assert dense.db(levels.max()) == pytest.approx(0, abs=0.01)
+    assert dense.db(field(array, design.weights, dense.vector(theta))) < -100
+
+
+@pytest.mark.parametrize("axis", ["x", "y"])
+def test_a_panel_that_faces_the_horizon_has_difference_beams_in_azimuth_and_elevation(axis):
+    flat = syn.rectangular(0.5, shape=(6, 4))
+    upright = syn.points(Rotation.from_euler("y", 90, degrees=True).apply(flat.positions.copy()))
+    terms = [syn.difference_beam(axis)], syn.sensitivity()
+    turned = syn.solve(syn.Problem(upright, *terms, steer={"theta": 90}))
+    assert turned.objective_db == pytest.approx(
+        syn.solve(syn.Problem(flat, *terms)).objective_db, abs=0.01
+    )
+
+
+def test_only_two_opposite_lobes_pass_for_a_difference_beam():
+    array = syn.linear(16)
+    problem, x = syn.Problem(array, [syn.difference_beam()]), array.positions[:, 0]
+    for weights in (np.cos(2 * np.pi * x / 8), np.exp(-2j * np.pi * x / 8)):
+        assert syn.check(problem, weights, rescale=True).status == "missed"
+    assert syn.check(problem, np.sin(2 * np.pi * x / 8), rescale=True).status == "evaluated"
+
+
+def test_a_difference_beam_does_not_pass_for_a_delta_delta_beam():
+    array = syn.rectangular(0.5, shape=(8, 8))
+    x, y, _ = np.pi / 2 * array.positions.T
+    problem = syn.Problem(array, [syn.delta_delta_beam()])
+    assert syn.check(problem, np.sin(x) * np.cos(y), rescale=True).status == "missed"
+    assert syn.check(problem, np.sin(x) * np.sin(y), rescale=True).status == "evaluated"

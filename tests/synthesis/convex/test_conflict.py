@@ -1,0 +1,85 @@
+"""Infeasible masks: the constraints that are named, and the remedies, which are solved again."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import arraysynth as syn
+
+SQUARE = syn.rectangular(0.5, shape=(10, 10))
+MESA = syn.mesa(8, min_db=-1, max_db=0)
+TIGHT = syn.Problem(
+    SQUARE, [MESA, syn.shelf(18, max_db=-30, extent="period"), syn.null(80, 20, max_db=-20)]
+)
+
+
+def conflict_of(problem, **options):
+    with pytest.raises(syn.InfeasibleError) as caught:
+        syn.solve(problem, **options)
+    return caught.value.conflict
+
+
+def is_feasible(problem, *, min_db=-1.0, start=18.0, max_db=-30.0, **options):
+    constraints = [
+        syn.mesa(8, min_db=min_db, max_db=0),
+        syn.shelf(start, max_db=max_db, extent="period"),
+    ]
+    try:
+        return syn.solve(problem.replace(constraints=constraints), **options).status == "optimal"
+    except syn.InfeasibleError:
+        return False
+
+
+@pytest.mark.parametrize("backend", ["native", "cvxpy"])
+def test_a_conflict_names_its_constraints_and_a_place_in_each(backend):
+    conflict = conflict_of(
+        TIGHT.replace(constraints=TIGHT.constraints[:2]) if backend == "cvxpy" else TIGHT,
+        backend=backend,
+    )
+    floor, ceiling = (
+        item for item in conflict.culprits if (item.index, item.limit) != (0, "max_db")
+    )
+    assert (floor.label, floor.limit, floor.where.theta) == (
+        "constraint 1 (mesa)",
+        "min_db",
+        pytest.approx(8),
+    )
+    assert (ceiling.index, ceiling.limit, ceiling.where.theta) == (
+        1,
+        "max_db",
+        pytest.approx(40, abs=22),
+    )
+    assert "zero phase" in conflict.restrictions[0]
+    assert all(remedy in str(conflict) for remedy in conflict.remedies)
+
+
+def test_each_remedy_is_enough_and_a_little_less_is_not():
+    conflict = conflict_of(TIGHT)
+    ceiling = next(item for item in conflict.culprits if item.index == 1)
+    assert is_feasible(TIGHT, min_db=-1 - conflict.easing_db)
+    assert not is_feasible(TIGHT, min_db=-0.9 - conflict.easing_db)
+    assert is_feasible(TIGHT, max_db=-30 + ceiling.easing_db)
+    assert not is_feasible(TIGHT, max_db=-30.2 + ceiling.easing_db)
+    assert is_feasible(TIGHT, start=ceiling.start)
+    assert not is_feasible(TIGHT, start=ceiling.start - 0.5)
+
+
+def test_the_easing_of_a_pencil_beam_is_its_distance_from_chebyshev():
+    x0 = 1 / np.cos(np.pi * np.sin(np.radians(6)) / 2)
+    best_db = -20 * np.log10(np.cosh(15 * np.arccosh(x0)))
+    conflict = conflict_of(syn.Problem(syn.linear(16), [syn.gain(), syn.shelf(6, max_db=-40)]))
+    assert conflict.easing_db == pytest.approx(best_db + 40 + 0.025, abs=0.012)
+    assert [item.limit for item in conflict.culprits] == ["level_db", "max_db"]
+
+
+def test_a_cap_can_be_the_culprit():
+    conflict = conflict_of(syn.Problem(syn.linear(10), [syn.gain(), syn.max_weight(-26)]))
+    assert [item.index for item in conflict.culprits] == [0, 1]
+    assert conflict.easing_db == pytest.approx(6.025, abs=0.012)
+
+
+def test_gains_that_contradict_have_no_easing():
+    conflict = conflict_of(syn.Problem(syn.linear(4, 1.0), [syn.gain(), syn.gain(-6, theta=90)]))
+    assert (conflict.easing_db, len(conflict.culprits)) == (None, 2)
+    assert pickle.loads(pickle.dumps(syn.InfeasibleError(conflict))).conflict.easing_db is None
