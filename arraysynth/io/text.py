@@ -53,17 +53,11 @@ def read_bytes(path: FilePath, limit: int = limits.FILE_BYTES) -> bytes:
         return data
 
 
-def read_text(
-    path: FilePath,
-    *,
-    encoding: str | None = None,
-    limit: int = limits.FILE_BYTES,
-    as_typed: bool = False,
-) -> str:
-    """Return a file's text. See `decode` for the options."""
-    data = read_bytes(path, limit)
+def read_text(path: FilePath, *, as_typed: bool = False) -> str:
+    """Return a file's text, as `decode` does."""
+    data = read_bytes(path)
     with located(path):
-        return decode(data, encoding=encoding, as_typed=as_typed)
+        return decode(data, as_typed=as_typed)
 
 
 def decode(data: bytes, *, encoding: str | None = None, as_typed: bool = False) -> str:

@@ -15,18 +15,18 @@ _AS_FAR_FIELD = "For a pattern, export the far field"
 
 @dataclass(frozen=True)
 class _Format:
-    """`sign` is a regular expression for the file's beginning, and `suffix` one for its name."""
+    """`signature` and `suffix` are regular expressions for the file's beginning and its name."""
 
     name: str
     remedy: str
-    sign: str
+    signature: str
     suffix: str | None = None
 
     def error(self) -> InputError:
         return InputError(f"this is {self.name}, which is not supported here. {self.remedy}.")
 
 
-# Signs are matched in order, against the bytes read as Latin-1.
+# Signatures are matched in order, against the bytes read as Latin-1.
 _BINARY = (
     _Format(
         "an OpenDocument spreadsheet (.ods)", _AS_TABLE, r"PK\x03\x04.*opendocument\.spreadsheet"
@@ -110,7 +110,7 @@ def refuse_binary(data: bytes) -> None:
     # A zip archive lists its members at its end.
     ends = (data[:_HEAD] + data[-_HEAD:]).decode("latin-1")
     for known in _BINARY:
-        if re.match(known.sign, ends, re.DOTALL):
+        if re.match(known.signature, ends, re.DOTALL):
             raise known.error()
 
 
@@ -122,7 +122,7 @@ def naming_format(text: str, path: Path) -> Iterator[None]:
     """
     head = re.sub(r"[ \t]+", " ", text[:_HEAD])
     head = "\n".join(line[:300] for line in head.split("\n") if line.strip())
-    signed = [known for known in _TEXT if re.search(known.sign, head, re.I | re.M)]
+    signed = [known for known in _TEXT if re.search(known.signature, head, re.I | re.M)]
     try:
         yield
     except InputError:

@@ -7,19 +7,18 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
+from arraysynth.io.patterns.rows import lines_of, rows_of
 from arraysynth.io.patterns.samples import (
     Samples,
     from_circular,
     from_ludwig,
     gridded,
-    hands_on_ludwig,
-    lines_of,
-    rows_of,
+    is_on_ludwig,
 )
 from arraysynth.io.tables.cells import shown
 from arraysynth.io.tables.levels import polar
 
-SIGN = r"abs\([^)\n]{1,12}\).{0,80}phase\(.{0,200}ax\.ratio"
+SIGNATURE = r"abs\([^)\n]{1,12}\).{0,80}phase\(.{0,200}ax\.ratio"
 
 _LABEL = re.compile(r"([a-z.]{1,20}) *(?:\(([^)]{0,20})\))? *\[([^\]]{0,20})\]")
 _POWERS = ("dir.", "gain", "grlz", "p")
@@ -48,7 +47,7 @@ def read(text: str) -> list[Samples]:
     elif components in (("verti", "horiz"), ("copol", "cross")):
         values = from_ludwig(phi, second, first)
     elif components == ("left", "right"):
-        values = _from_hands(theta, phi, second, first)
+        values = _from_circular(theta, phi, second, first)
     else:
         raise InputError(
             f"the components are {shown(' and '.join(components))}. "
@@ -69,12 +68,11 @@ def _amplitudes(levels: Floats, quantity: str, unit: str) -> Floats:
     return np.sqrt(levels) if quantity in _POWERS else levels
 
 
-def _from_hands(theta: Floats, phi: Floats, right: Complexes, left: Complexes) -> Complexes:
-    on_ludwig = hands_on_ludwig(theta, phi, right, left)
+def _from_circular(theta: Floats, phi: Floats, right: Complexes, left: Complexes) -> Complexes:
+    on_ludwig = is_on_ludwig(theta, phi, right, left)
     require(
         on_ludwig is not None,
         "the circular components may be spherical or Ludwig 3, and the field at θ = 0 does not "
         "settle it. Export linear components.",
     )
-    linear = from_circular(right, left)
-    return from_ludwig(phi, *linear) if on_ludwig else np.column_stack(linear)
+    return from_circular(phi, right, left, on_ludwig=bool(on_ludwig))

@@ -1,25 +1,22 @@
 """TICRA GRASP spherical cuts (.cut): each is a title, a line of seven numbers, then its rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
-from arraysynth.io.patterns.samples import (
-    COPY_AGAIN,
-    Samples,
-    count_of,
-    from_circular,
-    from_ludwig,
-    gridded,
-    lines_of,
-    numbers_in,
-    pairs,
-    rows_of,
-)
+from arraysynth.io.patterns.rows import count_of, lines_of, numbers_in, pairs, rows_of
+from arraysynth.io.patterns.samples import COPY_AGAIN, Samples, from_circular, from_ludwig, gridded
 from arraysynth.io.tables.lines import Line
 
-_Cut = tuple[Floats, Floats, Complexes]
 _LONGEST_TITLE = 20
+
+
+class _Cut(NamedTuple):
+    theta: Floats
+    phi: Floats
+    values: Complexes
 
 
 def read(text: str) -> list[Samples]:
@@ -67,7 +64,7 @@ def _cut(header: list[float], lines: list[Line]) -> _Cut:
     held: Floats = np.full(len(values), fixed)
     theta, phi = (swept, held) if sweep == 1 else (held, swept)
     if components == 2:
-        values = from_ludwig(phi, *from_circular(*values.T))
+        values = from_circular(phi, *values.T, on_ludwig=True)
     elif components == 3:
         values = from_ludwig(phi, *values.T)
-    return theta, phi, values
+    return _Cut(theta, phi, values)

@@ -5,16 +5,8 @@ import re
 import numpy as np
 
 from arraysynth.core.errors import require
-from arraysynth.io.patterns.samples import (
-    COPY_AGAIN,
-    Samples,
-    count_of,
-    lines_of,
-    numbers_in,
-    numbers_on,
-    pairs,
-    rows_of,
-)
+from arraysynth.io.patterns.rows import count_of, lines_of, numbers_in, numbers_on, pairs, rows_of
+from arraysynth.io.patterns.samples import COPY_AGAIN, Samples
 from arraysynth.io.tables.lines import Line
 
 _KEYWORD = re.compile(r'"?(frequencies|frequency)"?[\s,;]+(.*)', re.IGNORECASE)

@@ -4,17 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from arraysynth.core.errors import InputError, require, warn
-from arraysynth.io.patterns.samples import (
-    COPY_AGAIN,
-    Samples,
-    count_of,
-    gridded,
-    lines_of,
-    numbers_on,
-    pairs,
-    rows_of,
-    stacked,
-)
+from arraysynth.io.patterns.rows import count_of, lines_of, numbers_on, pairs, rows_of
+from arraysynth.io.patterns.samples import COPY_AGAIN, Samples, gridded, stacked
 from arraysynth.io.tables.lines import Line
 
 _COLUMNS = ["theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)"]

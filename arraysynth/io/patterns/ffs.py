@@ -3,18 +3,8 @@
 import re
 
 from arraysynth.core.errors import InputError, require, warn
-from arraysynth.io.patterns.samples import (
-    COPY_AGAIN,
-    Samples,
-    count_of,
-    gridded,
-    lines_of,
-    numbers_in,
-    numbers_on,
-    pairs,
-    rows_of,
-    stacked,
-)
+from arraysynth.io.patterns.rows import count_of, lines_of, numbers_in, numbers_on, pairs, rows_of
+from arraysynth.io.patterns.samples import COPY_AGAIN, Samples, gridded, stacked
 from arraysynth.io.tables.lines import Line
 
 _PLAIN_FRAME = [[0, 0, 0], [0, 0, 1], [1, 0, 0]]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -15,17 +15,13 @@ from arraysynth.elements import Element, embedded, tabulated
 from arraysynth.elements.base import Copolar
 from arraysynth.geometry.directions import from_angles
 from arraysynth.geometry.layouts import METRES, SPEED_OF_LIGHT
+from arraysynth.io.options import Angles, Decimal, ReadOptions, Scale, Sheet, Where
 from arraysynth.io.patterns.formats import read_patterns
 from arraysynth.io.patterns.samples import Samples, from_ludwig
 from arraysynth.io.positions.columns import VOCABULARY
-from arraysynth.io.positions.coordinates import Options
 from arraysynth.io.positions.listing import position_table, read_listing
-from arraysynth.io.tables.cells import Decimal
-from arraysynth.io.tables.levels import Scale
-from arraysynth.io.tables.quantities import Angles
-from arraysynth.io.tables.selection import Where
 from arraysynth.io.tables.unused import interpret
-from arraysynth.io.tables.workbook import Sheet, table_text
+from arraysynth.io.tables.workbook import table_text
 from arraysynth.io.text import read_bytes
 from arraysynth.io.unsupported import naming_format
 
@@ -75,18 +71,10 @@ def pattern_file(
         where: For a table, read only the rows or traces with these values, such as {"h": "2mm"}.
         sheet: The name of a workbook's sheet, or its number from 1.
     """
-    samples = _read(
-        Path(path),
-        format,
-        block,
-        encoding,
-        sheet,
-        columns=columns,
-        scale=scale,
-        angles=angles,
-        decimal=decimal,
-        where=where,
+    options = ReadOptions(
+        columns, scale, angles, decimal=decimal, encoding=encoding, where=where, sheet=sheet
     )
+    samples = _read(Path(path), options, format, block)
     with located(path):
         if offset is not None:
             samples = _recentred(samples, np.array(offset), frequency)
@@ -131,10 +119,10 @@ def embedded_files(
             len(offsets or ()) == (len(files) if phase_reference == "origin" else 0),
             "offsets goes with phase_reference = 'origin' and gives (x, y, z) for every file.",
         )
-    read = {files[0]: _read(files[0])}
+    read = {files[0]: _read(files[0], ReadOptions())}
     needed = _COPIES_HELD * len(files) * read[files[0]].values.nbytes
     limits.check_memory("the embedded patterns", needed, "Export fewer angles or frequencies.")
-    read |= {file: _read(file) for file in dict.fromkeys(files) if file not in read}
+    read |= {file: _read(file, ReadOptions()) for file in dict.fromkeys(files) if file not in read}
     if places is not None and phase_reference is None:
         _check_reference([read[file] for file in files], places)
     patterns = []
@@ -148,18 +136,13 @@ def embedded_files(
 
 
 def _read(
-    path: Path,
-    format: str | None = None,
-    block: int | None = None,
-    encoding: str | None = None,
-    sheet: Sheet | None = None,
-    **options: Any,
+    path: Path, options: ReadOptions, format: str | None = None, block: int | None = None
 ) -> Samples:
     data = read_bytes(path)
     with located(path):
-        text = table_text(data, encoding=encoding, sheet=sheet, decimal=options.get("decimal"))
+        text = table_text(data, options)
         with naming_format(text, path):
-            patterns = read_patterns(text, path.suffix, format, **options)
+            patterns = read_patterns(text, path.suffix, format, options)
         count = len(patterns)
         require(
             count == 1 if block is None else 1 <= block <= count,
@@ -215,8 +198,8 @@ def _indexed(path: Path) -> tuple[list[Path], Floats]:
     """Return the files that an HFSS index lists, and their elements' positions in metres."""
     data = read_bytes(path)
     with located(path):
-        table, options = position_table(table_text(data)), Options(default_units="m")
-        result = interpret(table, VOCABULARY, lambda trial: read_listing(trial, options))
+        table = position_table(table_text(data, ReadOptions()), ReadOptions())
+        result = interpret(table, VOCABULARY, lambda trial: read_listing(trial, "m"))
         listing = result.value
         places = listing.coordinates
         if listing.files is None or places.units not in METRES:

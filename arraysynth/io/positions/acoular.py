@@ -4,14 +4,14 @@ from collections import Counter
 
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, require
-from arraysynth.io.tables.cells import Decimal
-from arraysynth.io.tables.labels import Column
+from arraysynth.io.options import ReadOptions
+from arraysynth.io.tables.labels import Heading
 from arraysynth.io.tables.table import Table
 
 _MOST_ATTRIBUTES = 50
 
 
-def acoular_table(text: str, decimal: Decimal | None) -> Table:
+def acoular_table(text: str, options: ReadOptions) -> Table:
     """Return the tags as rows, with a column for each attribute."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import ParseError, fromstring
@@ -33,10 +33,9 @@ def acoular_table(text: str, decimal: Decimal | None) -> Table:
     keys = list(dict.fromkeys(["x", "y", *present]))
     # Any attribute that Acoular itself does not write gets no role, and is named if it matters.
     return Table(
-        tuple(Column(key, key if key in ("x", "y", "z", "name") else None) for key in keys),
+        tuple(Heading(key, key if key in ("x", "y", "z", "name") else "") for key in keys),
         [[row.get(key, "") for key in keys] for row in found],
         list(range(1, len(found) + 1)),
-        counted=False,
-        given_decimal=decimal,
+        options,
         place="<pos> tag",
     )

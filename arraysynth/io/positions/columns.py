@@ -4,8 +4,16 @@ import numpy as np
 
 from arraysynth.core.errors import require
 from arraysynth.io.tables.flags import FLAG_WORDS, is_flag
-from arraysynth.io.tables.labels import Column, Vocabulary, axis_labels, by_word, neutral, word_set
-from arraysynth.io.tables.table import Table
+from arraysynth.io.tables.labels import (
+    Header,
+    Heading,
+    Vocabulary,
+    axis_labels,
+    by_word,
+    neutral,
+    word_set,
+)
+from arraysynth.io.tables.table import Table, counts_up
 
 SET_COLUMNS = "Set columns to name each column, such as ['name', 'x', 'y', '-'], '-' to skip one."
 
@@ -73,35 +81,31 @@ _COMBINED = {
 }
 
 
-def _infer(meanings: set[str], unit: str | None) -> Column:
-    role = min(meanings) if len(meanings) == 1 else _COMBINED.get(frozenset(meanings))
-    return Column() if role in ("normal", "ecef") else Column(role=role, unit=unit)
+def _infer(meanings: set[str], unit: str | None) -> Heading:
+    role = min(meanings) if len(meanings) == 1 else _COMBINED.get(frozenset(meanings), "")
+    return Heading() if role in ("normal", "ecef") else Heading(role=role, unit=unit)
 
 
 VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, word_set(_EXTRAS))
 
 
-def implied_header(table: Table) -> tuple[Column, ...]:
+def implied_header(table: Table) -> Header:
     """Return the only roles that the columns of a file with no header can have."""
-    filled = [index for index in range(table.width) if any(table.text(index))]
-    numeric = [index for index in filled if table.is_numeric(index)]
-    words = [index for index in filled if index not in numeric]
+    filled = [column for column in table.columns if any(column.cells)]
+    numeric = [column for column in filled if column.is_numeric]
+    words = [column for column in filled if column not in numeric]
     require(numeric, f"no column holds numbers throughout. {SET_COLUMNS}")
-    count = len(table.rows)
-    if len(numeric) > 1 and count > 2:
-        first, *others = (table.quantities(index)[0] for index in numeric)
-        counts = first[0] in (0, 1) and (np.diff(first) == 1).all()
-        if counts and any(np.ptp(other) > 0 for other in others):
+    if len(numeric) > 1 and len(table.rows) > 2:
+        first, *others = (column.read().values for column in numeric)
+        if counts_up(first) and any(np.ptp(other) > 0 for other in others):
             require(
                 len(numeric) == 4,
                 f"the first column counts up by 1, so it may be an index or x. {SET_COLUMNS}",
             )
             numeric = numeric[1:]
     require(
-        len(numeric) <= 3
-        and len(words) <= 1
-        and not any(is_flag(table.rows[0][index]) for index in words),
+        len(numeric) <= 3 and len(words) <= 1 and not any(is_flag(c.cells[0]) for c in words),
         f"the file has {table.labels()}, so their meaning is open. {SET_COLUMNS}",
     )
     roles = dict(zip(numeric, "xyz", strict=False)) | dict.fromkeys(words, "name")
-    return tuple(Column(roles.get(index, ""), roles.get(index)) for index in range(table.width))
+    return tuple(Heading(roles.get(c, ""), roles.get(c, "")) for c in table.columns)

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -13,164 +12,148 @@ from arraysynth.geometry.directions import from_angles
 from arraysynth.geometry.layouts import METRES, Units
 from arraysynth.io.positions import earth
 from arraysynth.io.positions.columns import SET_COLUMNS
-from arraysynth.io.tables.quantities import TURN, Angles, angle_columns, in_units, lengths
-from arraysynth.io.tables.table import Table
+from arraysynth.io.tables.quantities import DEGREES, TURN, angle_columns, in_units, lengths
+from arraysynth.io.tables.table import Column, Table
 
-Frame = Literal["enu", "file"]
-
-_ANGLE_UNITS = ("deg", "rad")
 # Two systems in one file agree to this share of the array's size, as each is rounded.
 _ROUNDING = 0.02
-
-
-@dataclass(frozen=True)
-class Options:
-    """The user's keys, and the unit that a format implies."""
-
-    units: Units | None = None
-    default_units: Units | None = None
-    angles: Angles | None = None
-    frame: Frame | None = None
 
 
 @dataclass(frozen=True)
 class Coordinates:
     """`points` has shape (n, 3), in `units`.
 
-    `turn` takes a row vector from the file's axes to those of the points. `from_earth` says that
-    the labels call the points Earth-centred, and `level` that they call them east, north and up.
+    `rotation` takes a row vector from the file's axes to those of the points. `is_ecef` says that
+    the labels call the points Earth-centred, and `is_enu` that they call them east, north and up.
     """
 
     points: Floats
     units: Units
-    turn: Floats | None = None
-    from_earth: bool = False
-    level: bool = False
+    rotation: Floats | None = None
+    is_ecef: bool = False
+    is_enu: bool = False
 
 
-def read_coordinates(table: Table, options: Options) -> Coordinates:
+def read_coordinates(table: Table, default_units: Units | None) -> Coordinates:
     """Return the coordinates in the first system that the table has columns for."""
     systems = _cartesian, _earth_centred, _geodetic, _polar
     for place, system in enumerate(systems, 1):
-        found = system(table, options)
+        found = system(table, default_units)
         if found is None:
             continue
         for other in systems[place:]:
-            trial = replace(table, notes=[])
+            options = replace(table.options, units=None, frame=None)
+            trial = replace(table, options=options, notes=[])
             with suppress(InputError):
-                repeat = other(trial, Options(default_units=found.units, angles=options.angles))
+                repeat = other(trial, found.units)
                 if repeat is not None and _agree(found, repeat):
-                    table.used.update(trial.used)
+                    for column, tried in zip(table.columns, trial.columns, strict=True):
+                        column.is_used |= tried.is_used
         _accept_repeats(table, found.points)
-        return _framed(table, found, options.frame)
+        return _framed(table, found)
     raise InputError(
         f"{table.labels()} names no coordinates: x, y, z; E, N, U; r and an angle; or latitude "
         f"and longitude. {SET_COLUMNS}"
     )
 
 
-def _cartesian(table: Table, options: Options) -> Coordinates | None:
+def _cartesian(table: Table, default_units: Units | None) -> Coordinates | None:
     x, y, z, east, north, up = map(table.find, ("x", "y", "z", "east", "north", "up"))
-    level = east is not None and north is not None
-    if level and options.frame != "enu":
-        require(x is None and y is None, f"there are both x/y and E/N columns. {SET_COLUMNS}")
-    if level:
-        heights = up, table.find("u"), z if x is None else None
-        axes = [east, north, _first(*heights, _elevation_as_height(table))]
-    elif x is not None or y is not None:
+    is_enu = bool(east and north)
+    if is_enu and table.options.frame != "enu":
+        require(not (x or y), f"there are both x/y and E/N columns. {SET_COLUMNS}")
+    if is_enu:
+        axes = [
+            east,
+            north,
+            _first(up, table.find("u"), None if x else z, _elevation_as_height(table)),
+        ]
+    elif x or y:
         axes = [x, y, _first(z, up, _elevation_as_height(table))]
     else:
         return None
-    return Coordinates(*lengths(table, axes, options.units, options.default_units), level=level)
+    return Coordinates(*lengths(table, axes, default_units), is_enu=is_enu)
 
 
-def _earth_centred(table: Table, options: Options) -> Coordinates | None:
+def _earth_centred(table: Table, default_units: Units | None) -> Coordinates | None:
     axes = [table.find(f"ecef_{axis}") for axis in "xyz"]
     if None in axes:
         return None
-    return Coordinates(*lengths(table, axes, options.units, "m"), from_earth=True)
+    return Coordinates(*lengths(table, axes, "m"), is_ecef=True)
 
 
-def _geodetic(table: Table, options: Options) -> Coordinates | None:
+def _geodetic(table: Table, default_units: Units | None) -> Coordinates | None:
     north, east = table.find("latitude"), table.find("longitude")
-    if north is None or east is None:
+    if not (north and east):
         return None
-    require(options.frame != "file", "latitude and longitude have no axes. Remove frame.")
-    latitude, longitude = angle_columns(table, [north, east], options.angles)
+    require(table.options.frame != "file", "latitude and longitude have no axes. Remove frame.")
+    latitude, longitude = angle_columns([north, east])
     if np.abs(latitude).max() > 90:
-        raise table.fault(int(np.abs(latitude).argmax()), north, "is past a pole. Mend it")
+        raise north.fault(np.abs(latitude).argmax(), "is past a pole. Mend it")
     height = _first(table.find("up"), table.find("z"), _elevation_as_height(table))
-    heights, units = lengths(table, [height], options.units, "m")
+    heights, units = lengths(table, [height], "m")
     require(units in METRES, "latitude and longitude give lengths, not wavelengths. Remove units.")
     centred = earth.earth_centred(latitude, longitude, heights[:, 0] * METRES[units])
     # Any normals beside a latitude are in east, north and up already.
-    return replace(_levelled(centred), turn=None)
+    return replace(_east_north_up(centred), rotation=None)
 
 
-def _polar(table: Table, options: Options) -> Coordinates | None:
+def _polar(table: Table, default_units: Units | None) -> Coordinates | None:
     """Return polar, cylindrical or spherical coordinates."""
     radius, theta, elevation = map(table.find, ("radius", "theta", "elevation"))
     around = _first(*map(table.find, ("phi", "azimuth", "bearing", "angle")))
-    if around is None:
+    if not around:
         around, theta = theta, None
-    if radius is None or around is None:
+    if not (radius and around):
         return None
-    height = _first(table.find("z"), table.find("up"))
-    tilt = theta
-    if theta is None and height is None and elevation is not None:
-        unit = table.unit(elevation)
+    height, tilt = _first(table.find("z"), table.find("up")), theta
+    if elevation and not (theta or height):
         require(
-            unit
-            or table.column(around).role in ("azimuth", "bearing")
-            or table.unit(around) is None,
-            f"{table.column(elevation).label[:40]} may be a height or an angle. Give it a unit.",
+            elevation.unit or around.role in ("azimuth", "bearing") or around.unit is None,
+            f"{elevation.label[:40]} may be a height or an angle. Give it a unit.",
         )
-        if unit is None or unit in _ANGLE_UNITS:
+        if elevation.unit is None or elevation.unit in DEGREES:
             tilt = elevation
         else:
             height = elevation
-    sizes, units = lengths(
-        table, [radius, height if tilt is None else None], options.units, options.default_units
-    )
+    sizes, units = lengths(table, [radius, None if tilt else height], default_units)
     radii = sizes[:, 0]
     if radii.min() < 0:
-        raise table.fault(int(radii.argmin()), radius, "is a negative radius. Mend it")
+        raise radius.fault(radii.argmin(), "is a negative radius. Mend it")
     # A spiral's angle in radians passes 2π too.
-    steps = np.abs(np.diff(table.quantities(around)[0]))
+    steps = np.abs(np.diff(around.read().values))
     winds = bool((np.diff(radii) > 0).all() and (steps < TURN).all())
-    indices = [around] if tilt is None else [around, tilt]
-    phi, *tilts = angle_columns(table, indices, options.angles, wrapped=not winds)
-    phi = 90 - phi if table.column(around).role == "bearing" else phi
+    phi, *tilts = angle_columns([around, tilt] if tilt else [around], wrapped=not winds)
+    phi = 90 - phi if around.role == "bearing" else phi
     if tilt is None:
         flat = radii * cosdg(phi % 360), radii * sindg(phi % 360)
         return Coordinates(np.column_stack([*flat, sizes[:, 1]]), units)
     if np.abs(tilts[0]).max() > (90.5 if theta is None else 180.5):
         complaint = "is past the pole. Set columns, with 'phi' for the angle about z"
-        raise table.fault(int(np.abs(tilts[0]).argmax()), tilt, complaint)
+        raise tilt.fault(np.abs(tilts[0]).argmax(), complaint)
     from_z = 90 - tilts[0] if theta is None else tilts[0]
     return Coordinates(radii[:, None] * from_angles(from_z, phi % 360), units)
 
 
-def _first(*indices: int | None) -> int | None:
-    return next((index for index in indices if index is not None), None)
+def _first(*columns: Column | None) -> Column | None:
+    return next(filter(None, columns), None)
 
 
-def _elevation_as_height(table: Table) -> int | None:
+def _elevation_as_height(table: Table) -> Column | None:
     """Return the elevation column, unless its unit or an azimuth beside it makes it an angle."""
-    index = table.find("elevation")
+    column = table.find("elevation")
     # Alone, "el" may as well number the elements.
-    if index is None or table.column(index).label.lower() == "el":
+    if not column or column.label.lower() == "el":
         return None
-    unit, is_paired = table.unit(index), table.has("azimuth") or table.has("bearing")
-    is_angle = (
-        unit in _ANGLE_UNITS if unit else is_paired or "angle" in table.column(index).label.lower()
-    )
-    return None if is_angle else index
+    seems_angle = table.has("azimuth") or table.has("bearing") or "angle" in column.label.lower()
+    is_angle = column.unit in DEGREES if column.unit else seems_angle
+    return None if is_angle else column
 
 
-def _framed(table: Table, found: Coordinates, frame: Frame | None) -> Coordinates:
+def _framed(table: Table, found: Coordinates) -> Coordinates:
     """Turn Earth-centred points to east-north-up if asked to, or else warn of them."""
-    if frame == "file" or found.level:
+    frame = table.options.frame
+    if frame == "file" or found.is_enu:
         return found
     metres = found.points * METRES.get(found.units, 0.0)
     on_surface = earth.is_on_surface(metres)
@@ -181,16 +164,16 @@ def _framed(table: Table, found: Coordinates, frame: Frame | None) -> Coordinate
             f"first is {np.linalg.norm(found.points[0]):,.6g} {found.units} from it. "
             "Check units, or remove frame.",
         )
-        return _levelled(metres)
-    if on_surface and (found.from_earth or not earth.may_be_map_grid(metres)):
+        return _east_north_up(metres)
+    if on_surface and (found.is_ecef or not earth.may_be_map_grid(metres)):
         site = earth.Site.of(metres)
         table.notes.append(
             f"the positions are Earth-centred (ECEF), near {site}, so z is the Earth's axis and "
             f"level ground is tilted by {90 - site.latitude:.0f}°. Set frame = 'enu' for east, "
             "north and up, or frame = 'file' to keep these axes."
         )
-        return replace(found, from_earth=True)
-    if found.from_earth:
+        return replace(found, is_ecef=True)
+    if found.is_ecef:
         table.notes.append(
             "the positions are along Earth-centred (ECEF) axes, so z is not up. Add the site's own "
             "position to them and set frame = 'enu', or set frame = 'file' to keep these axes."
@@ -198,9 +181,9 @@ def _framed(table: Table, found: Coordinates, frame: Frame | None) -> Coordinate
     return found
 
 
-def _levelled(centred: Floats) -> Coordinates:
+def _east_north_up(centred: Floats) -> Coordinates:
     axes = earth.Site.of(centred).axes
-    return Coordinates((centred - centred.mean(axis=0)) @ axes, "m", axes, level=True)
+    return Coordinates((centred - centred.mean(axis=0)) @ axes, "m", axes, is_enu=True)
 
 
 def _agree(first: Coordinates, second: Coordinates) -> bool:
@@ -214,32 +197,26 @@ def _agree(first: Coordinates, second: Coordinates) -> bool:
 def _accept_repeats(table: Table, points: Floats) -> None:
     """Count as used a lone radius, or a second height, that the points bear out."""
     x, y, z = points.T
-    for index, column in enumerate(table.header or ()):
-        if index in table.used or table.unit(index) in _ANGLE_UNITS:
+    for column in table.columns:
+        if column.is_used or column.unit in DEGREES:
             continue
-        own = table.numbers(index) if column.role in ("radius", "up", "u", "z") else None
-        if column.role == "elevation" and _elevation_as_height(table) is not None:
-            own = table.numbers(index)
-        if own is None:
-            continue
-        if column.role == "radius":
-            error = min(
-                np.abs(own - r).max() for r in (np.hypot(x, y), np.hypot(np.hypot(x, y), z))
-            )
-            agrees = error <= _ROUNDING * own.max()
-        else:
-            agrees = np.ptp(own - z) <= _ROUNDING * np.ptp(z)
-        if agrees:
-            table.used.add(index)
+        is_height = column.role in ("up", "u", "z") or (
+            column.role == "elevation" and _elevation_as_height(table)
+        )
+        if is_height and (own := column.numbers()) is not None:
+            column.is_used |= bool(np.ptp(own - z) <= _ROUNDING * np.ptp(z))
+        elif column.role == "radius" and (own := column.numbers()) is not None:
+            radii = np.hypot(x, y), np.hypot(np.hypot(x, y), z)
+            column.is_used = any(np.abs(own - r).max() <= _ROUNDING * own.max() for r in radii)
 
 
-def read_normals(table: Table, turn: Floats | None) -> Floats | None:
+def read_normals(table: Table, rotation: Floats | None) -> Floats | None:
     """Return which way each element faces. A component that is left out is 0."""
     found = [table.find(role) for role in ("nx", "ny", "nz")]
     if None not in found:
-        normals = np.column_stack([in_units(table, i or 0, {"1": 1.0}, "1") for i in found])
+        normals = np.column_stack([in_units(c, {"1": 1.0}, "1") for c in found if c])
     else:
-        parts = [np.zeros(len(table.rows)) if i is None else table.numbers(i) for i in found]
+        parts = [c.numbers() if c else np.zeros(len(table.rows)) for c in found]
         numeric = [part for part in parts if part is not None]
         if len(numeric) < 3:
             return None
@@ -248,5 +225,6 @@ def read_normals(table: Table, turn: Floats | None) -> Floats | None:
         sizes = np.linalg.norm(normals, axis=1)
         if sizes.min() < (1 - _ROUNDING) * max(1, sizes.max()):
             return None
-        table.used.update(index for index in found if index is not None)
-    return normals if turn is None else normals @ turn
+        for column in filter(None, found):
+            column.is_used = True
+    return normals if rotation is None else normals @ rotation

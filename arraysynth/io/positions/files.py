@@ -11,15 +11,14 @@ from arraysynth.core.kinds import FilePath, kind
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import METRES, SPEED_OF_LIGHT, Units, points
 from arraysynth.io.code_pages import encoding_doubt
+from arraysynth.io.options import Angles, Decimal, Frame, ReadOptions, Sheet, Where
 from arraysynth.io.positions.columns import VOCABULARY
-from arraysynth.io.positions.coordinates import Coordinates, Frame, Options
+from arraysynth.io.positions.coordinates import Coordinates
 from arraysynth.io.positions.listing import is_xml, note_stations, position_table, read_listing
-from arraysynth.io.tables.cells import Decimal
-from arraysynth.io.tables.quantities import Angles
-from arraysynth.io.tables.selection import Where, advising_filter
+from arraysynth.io.tables.selection import advising_filter
 from arraysynth.io.tables.table import Table
 from arraysynth.io.tables.unused import interpret
-from arraysynth.io.tables.workbook import Sheet, table_text
+from arraysynth.io.tables.workbook import table_text
 from arraysynth.io.text import read_bytes
 from arraysynth.io.unsupported import naming_format
 
@@ -68,9 +67,9 @@ def positions(
     """
 
     def build(table: Table) -> Array:
-        listing = read_listing(table, Options(units, "m" if is_xml(text) else None, angles, frame))
+        listing = read_listing(table, "m" if is_xml(text) else None)
         found = listing.coordinates
-        doubts = table.notes[-1:] if found.from_earth and frame is None else []
+        doubts = table.notes[-1:] if found.is_ecef and frame is None else []
         if remark := _too_small(found, frequency, wave_speed):
             table.notes.append(remark)
             doubts.append(remark)
@@ -93,16 +92,25 @@ def positions(
         note_stations(table)
         return array
 
+    options = ReadOptions(
+        columns=columns,
+        angles=angles,
+        units=units,
+        frame=frame,
+        decimal=decimal,
+        encoding=encoding,
+        where=where,
+        sheet=sheet,
+    )
     data = read_bytes(path)
     with located(path):
-        text = table_text(data, encoding=encoding, sheet=sheet, decimal=decimal)
+        text = table_text(data, options)
         require(
             frequency or not is_xml(text) or units == "wavelengths" or wave_speed != SPEED_OF_LIGHT,
             f"positions in XML are lengths, which need a frequency. Add it, in Hz. {_FOR_SOUND}",
         )
         with naming_format(text, Path(path)):
-            table = position_table(text, columns=columns, decimal=decimal, where=where)
-            result = interpret(table, VOCABULARY, build)
+            result = interpret(position_table(text, options), VOCABULARY, build)
     doubt = None if encoding else encoding_doubt(data, result.value.names or ())
     for note in result.notes + [doubt] * bool(doubt):
         warn(f"{path}: {note}")

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from typing import NamedTuple
 
 from arraysynth.core.errors import InputError
-
-Decimal = Literal[".", ","]
+from arraysynth.io.options import Decimal
 
 LARGEST = 1e30
 """No real quantity is larger, and squares of smaller ones cannot overflow."""
@@ -68,8 +67,15 @@ _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3}){1,9}[.,]\d{1,20}", re.ASCII)
 _FRACTION = re.compile(r"[.,](\d*)((?:[ed][+-]?\d*)?)$", re.IGNORECASE)
 
 
-def quantity(cell: str, decimal: Decimal) -> tuple[float, str | None] | None:
-    """Return a cell's value and the unit written after it, or None if it is not a number."""
+class Quantity(NamedTuple):
+    """A number, and the unit written after it."""
+
+    value: float
+    unit: str | None
+
+
+def quantity(cell: str, decimal: Decimal) -> Quantity | None:
+    """Return what a cell holds, or None if that is not a real number."""
     match = _QUANTITY.fullmatch(cell)
     if match is None and _SPACED.fullmatch(cell):
         # Without its decimals, 1 200 could as well be two numbers.
@@ -83,7 +89,13 @@ def quantity(cell: str, decimal: Decimal) -> tuple[float, str | None] | None:
         if not _GROUPED[decimal].fullmatch(digits):
             return None
         digits = re.sub(rf"[^-\d{decimal}]", "", digits)
-    return float(f"{digits.replace(',', '.')}e{exponent or 0}"), unit and UNITS[unit.lower()]
+    value = float(f"{digits.replace(',', '.')}e{exponent or 0}")
+    return Quantity(value, unit and UNITS[unit.lower()])
+
+
+def any_quantity(cell: str) -> Quantity | None:
+    """Return what a cell holds, read with a decimal point or else with a decimal comma."""
+    return quantity(cell, ".") or quantity(cell, ",")
 
 
 def complex_number(cell: str, decimal: Decimal) -> complex | None:
@@ -99,8 +111,11 @@ def complex_number(cell: str, decimal: Decimal) -> complex | None:
 
 def is_number(cell: str) -> bool:
     """Whether the cell holds a number, real or complex, with either decimal mark."""
-    marks: tuple[Decimal, ...] = (".", ",")
-    return any(quantity(cell, mark) or complex_number(cell, mark) is not None for mark in marks)
+    return _reads_with(cell, ".") or _reads_with(cell, ",")
+
+
+def _reads_with(cell: str, decimal: Decimal) -> bool:
+    return quantity(cell, decimal) is not None or complex_number(cell, decimal) is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> Decimal:
@@ -110,10 +125,7 @@ def decimal_mark(cells: Iterable[str]) -> Decimal:
     for cell in cells:
         if ("," not in cell and "." in proof) or not ("," in cell or "." in cell):
             continue
-        point, comma = (
-            quantity(cell, mark) is not None or complex_number(cell, mark) is not None
-            for mark in (".", ",")
-        )
+        point, comma = _reads_with(cell, "."), _reads_with(cell, ",")
         if point and comma and "," in cell and quantity(cell, ".") is None:
             point = False
         if point and comma and "," in cell:

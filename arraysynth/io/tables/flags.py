@@ -33,15 +33,15 @@ def is_flag(cell: str) -> bool:
 def dead_rows(table: Table) -> list[int]:
     """Return the rows that any column marks as dead."""
     dead = set()
-    for index, column in enumerate(table.header or ()):
-        meanings = _IS_DEAD.get(column.role or "")
+    for column in table.columns:
+        meanings = _IS_DEAD.get(column.role)
         if meanings is None:
             continue
-        table.used.add(index)
-        for row, cell in enumerate(table.text(index)):
+        column.is_used = True
+        for row, cell in enumerate(column.cells):
             if cell.lower() not in meanings:
                 remedy = "Write true or false, or set columns with 'dead', 'alive' or '-' for it"
-                raise table.fault(row, index, f"does not say whether the element is dead. {remedy}")
+                raise column.fault(row, f"does not say whether the element is dead. {remedy}")
             if meanings[cell.lower()]:
                 dead.add(row)
     return sorted(dead)

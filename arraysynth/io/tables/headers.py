@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 
 from arraysynth.core.errors import InputError, suggestion
 from arraysynth.io.tables.cells import UNITS, is_number, shown
-from arraysynth.io.tables.labels import Column, Vocabulary, squashed
+from arraysynth.io.tables.labels import Header, Heading, Vocabulary, squashed
 from arraysynth.io.tables.lines import DELIMITERS, MOST_COLUMNS, Line, filled, split
-
-Header = tuple[Column, ...]
 
 _BRACKETED = re.compile(r"\[[^\[\]]{0,30}\]|\([^()]{0,30}\)")
 
@@ -19,12 +17,12 @@ class Reading:
     """A line as a header, or the reason why it seems to be one but cannot be."""
 
     header: Header | None = None
-    misfit: str | None = None
+    mismatch: str | None = None
 
 
 def recognised(header: Header | None) -> int:
     """Return how many columns have a role."""
-    return sum(column.role is not None for column in header or ())
+    return sum(bool(heading.role) for heading in header or ())
 
 
 def is_surely_header(header: Header) -> bool:
@@ -38,23 +36,23 @@ def read_header(
     """Read a line as the header of rows that have one of the `widths`."""
     line = lines[index]
     splits = _splits(line.text, delimiter)
-    headers = [tuple(map(known.column, labels)) for labels in splits]
+    headers = [tuple(map(known.heading, labels)) for labels in splits]
     fitting_cells = [cells for cells in splits if line.is_comment and len(cells) in widths]
     units = [_unit(cell) for cell in (fitting_cells or splits)[0]]
-    is_listed = all(column.role and not column.inferred for column in headers[0])
+    is_listed = all(heading.role and not heading.inferred for heading in headers[0])
     is_second = index and line.is_comment <= lines[index - 1].is_comment
     if is_second and not is_listed and _are_units(units):
         above = [
-            tuple(map(known.column, labels))
+            tuple(map(known.heading, labels))
             for labels in _splits(lines[index - 1].text, delimiter)
             if len(labels) in widths and len(labels) >= len(units)
         ]
         if above:
             # Alone, "dB" would be a level. Under "attenuation" it is not.
-            headers = [tuple(Column(c.label) if c.inferred else c for c in h) for h in headers]
+            headers = [tuple(Heading(c.label) if c.inferred else c for c in h) for h in headers]
             labelled = max(above, key=recognised)
             if conflict := _unit_conflict(labelled, units, line.number):
-                return Reading(misfit=conflict)
+                return Reading(mismatch=conflict)
             units += [""] * len(labelled)
             headers.append(tuple(map(_with_unit, labelled, units)))
     fitting = [header for header in headers if len(header) in widths]
@@ -65,24 +63,24 @@ def read_header(
         return Reading()
     if any(map(is_surely_header, headers)):
         return Reading(
-            misfit=f"the header on line {line.number}, {shown(line.text)}, does not match the "
+            mismatch=f"the header on line {line.number}, {shown(line.text)}, does not match the "
             f"rows, which have {widths[0]} values. Mend it, or set columns to name each column."
         )
     return Reading(headers[0] if headers[0] in fitting else None)
 
 
-def given_column(label: str, known: Vocabulary, filtered: Container[str] = ()) -> Column:
-    """Return the column for a label that the user gave, which must be known or `filtered` on."""
+def given_heading(label: str, known: Vocabulary, filtered: Container[str] = ()) -> Heading:
+    """Return the heading for a label that the user gave, which must be known or `filtered` on."""
     if label in ("", "-"):
-        return Column("-")
-    column = known.column(label)
-    if column.role is None and squashed(label) not in filtered:
+        return Heading("-")
+    heading = known.heading(label)
+    if not heading.role and squashed(label) not in filtered:
         choices = set(known.labels.values()) | set(known.words.values()) - {""}
         raise InputError(
             f"columns lists {label!r}, which is unknown. {suggestion(label, choices)} "
             "Use '-' for a column to skip."
         )
-    return replace(column, inferred=False)
+    return replace(heading, inferred=False)
 
 
 def _splits(text: str, delimiter: str) -> list[list[str]]:
@@ -111,14 +109,14 @@ def _are_units(units: Sequence[str]) -> bool:
 
 
 def _unit_conflict(header: Header, units: Sequence[str], number: int) -> str | None:
-    for column, unit in zip(header, units, strict=False):
-        if column.role and column.unit and unit and unit != column.unit:
+    for heading, unit in zip(header, units, strict=False):
+        if heading.role and heading.unit and unit and unit != heading.unit:
             return (
-                f"the label {shown(column.label)} and the unit {unit!r} below it, on line "
+                f"the label {shown(heading.label)} and the unit {unit!r} below it, on line "
                 f"{number}, disagree. Mend one, or set columns to name each column."
             )
     return None
 
 
-def _with_unit(column: Column, unit: str) -> Column:
-    return replace(column, unit=unit) if unit else column
+def _with_unit(heading: Heading, unit: str) -> Heading:
+    return replace(heading, unit=unit) if unit else heading

@@ -33,18 +33,21 @@ _LONGEST_WORD = 40
 
 
 @dataclass(frozen=True)
-class Column:
-    """A column's label, the role that the label gives it, and the unit in the label.
+class Heading:
+    """A column's label, the role that the label gives it, if any, and the unit in the label.
 
     `settings` are the names and values that the label fixes, such as Phi and 90deg. They are
     left out of `label`.
     """
 
     label: str = ""
-    role: str | None = None
+    role: str = ""
     unit: str | None = None
     inferred: bool = False
     settings: tuple[tuple[str, str], ...] = ()
+
+
+Header = tuple[Heading, ...]
 
 
 @dataclass(frozen=True)
@@ -61,14 +64,14 @@ class Vocabulary:
 
     labels: Mapping[str, str]
     words: Mapping[str, str]
-    infer: Callable[[set[str], str | None], Column]
+    infer: Callable[[set[str], str | None], Heading]
     extras: frozenset[str] = frozenset()
     traces: bool = False
 
-    def column(self, label: str) -> Column:
+    def heading(self, label: str) -> Heading:
         """Return what the label means."""
         if len(label) > 5 * _LONGEST_LABEL:
-            return Column(label)
+            return Heading(label)
         settings = _SETTING.findall(label) or _NUMBERED_CUT.findall(label) if self.traces else []
         if settings:
             rest = _SOLUTION.sub("", _NUMBERED_CUT.sub("", _SETTING.sub("", label)))
@@ -77,14 +80,14 @@ class Vocabulary:
             return replace(self._meaning(rest), inferred=True, settings=fixed)
         return self._meaning(label)
 
-    def _meaning(self, label: str) -> Column:
+    def _meaning(self, label: str) -> Heading:
         listed = self._listed(label)
-        if listed.role is not None and (not listed.unit or listed.unit in UNITS):
+        if listed.role and (not listed.unit or listed.unit in UNITS):
             return listed
         inferred = self._inferred(label)
-        return listed if inferred.role is None else replace(inferred, label=label, inferred=True)
+        return replace(inferred, label=label, inferred=True) if inferred.role else listed
 
-    def _listed(self, label: str) -> Column:
+    def _listed(self, label: str) -> Heading:
         known = self.labels
         # In abs(w), w is the weight and not watts.
         lowered = " ".join(_FUNCTION_OF_W.sub(r"\1\2", label).lower().split())
@@ -93,15 +96,15 @@ class Vocabulary:
         if match := _BRACKETED_UNIT.fullmatch(lowered[:_LONGEST_LABEL]):
             name, unit = squashed(match[1]), match[2].replace(" ", "")
             if name in known and (unit in UNITS or squashed(lowered) not in known or not unit):
-                return Column(label, known[name], UNITS.get(unit, unit))
+                return Heading(label, known[name], UNITS.get(unit, unit))
         if squashed(lowered) in known:
-            return Column(label, known[squashed(lowered)])
+            return Heading(label, known[squashed(lowered)])
         match = _SUFFIXED_UNIT.fullmatch(lowered[:_LONGEST_LABEL])
         if match and squashed(match[1]) in known and match[2] in COMMON_UNITS:
-            return Column(label, known[squashed(match[1])], UNITS[match[2]])
-        return Column(label)
+            return Heading(label, known[squashed(match[1])], UNITS[match[2]])
+        return Heading(label)
 
-    def _inferred(self, label: str) -> Column:
+    def _inferred(self, label: str) -> Heading:
         words = words_of(label, self.words)
         meanings, units = set(), set()
         for place, word in enumerate(words, 1):
@@ -111,12 +114,14 @@ class Vocabulary:
             elif word in self.words:
                 meanings.add(self.words[word])
             else:
-                return Column()
+                return Heading()
         if len(units) > 1:
             units -= {"linear"}
         if "db" in units:
             units -= {"v", "mv"}
-        return Column() if len(units) > 1 else self.infer(meanings - {""}, min(units, default=None))
+        return (
+            Heading() if len(units) > 1 else self.infer(meanings - {""}, min(units, default=None))
+        )
 
 
 def by_word(**meanings: str) -> dict[str, str]:

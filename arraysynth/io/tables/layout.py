@@ -2,39 +2,33 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, require
+from arraysynth.io.options import Decimal, ReadOptions
 from arraysynth.io.tables import cells
-from arraysynth.io.tables.cells import Decimal, is_number, shown
-from arraysynth.io.tables.headers import given_column, is_surely_header, read_header, recognised
-from arraysynth.io.tables.labels import Column, Vocabulary, squashed
+from arraysynth.io.tables.cells import is_number, shown
+from arraysynth.io.tables.headers import given_heading, is_surely_header, read_header, recognised
+from arraysynth.io.tables.labels import Header, Vocabulary, squashed
 from arraysynth.io.tables.lines import DELIMITERS, MOST_COLUMNS, Line, filled, read_lines, split
 from arraysynth.io.tables.table import Table
 
 _SAMPLE_LINES = 100
-_SPOILT_NUMBER = re.compile(
+_NUMBER_LIKE = re.compile(
     r"|[(+-]*\.?\d\S*|[+-]?(nan|inf|infinity)|n/?a|null|none|#.*", re.IGNORECASE
 )
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 
 
-def read_table(
-    text: str,
-    known: Vocabulary,
-    *,
-    most_rows: int,
-    columns: Sequence[str] | None = None,
-    decimal: Decimal | None = None,
-    filtered: Iterable[str] = (),
-) -> Table:
+def read_table(text: str, known: Vocabulary, options: ReadOptions, most_rows: int) -> Table:
     """Return the table in the text.
 
-    `columns` takes the place of the header. Its labels must be known, or among those `filtered` on.
+    The option `columns` takes the place of the header. Its labels must be known, or in `where`.
     """
+    columns = options.columns
     lines = read_lines(text, most_rows + _SAMPLE_LINES)
     layouts = [_layout(lines, delimiter, known, columns) for delimiter in DELIMITERS]
     found = [layout for layout in layouts if layout is not None]
@@ -46,12 +40,12 @@ def read_table(
             "columns", widest, MOST_COLUMNS, "Write one element or direction a line."
         )
     require(found, "no rows of numbers were found. Check that this is the right file.")
-    layout = max(found, key=lambda layout: layout.merit)
+    layout = max(found, key=lambda layout: layout.score)
     body = [line for line in lines[layout.start :] if not line.is_comment]
     limits.check_limit("rows", len(body), most_rows, "Use a smaller table.")
     if layout.delimiter == "," and not layout.header and columns is None:
-        layout = _commas_settled(layout, body, decimal)
-    require(layout.misfit is None, layout.misfit or "")
+        layout = _commas_settled(layout, body, options.decimal)
+    require(layout.mismatch is None, layout.mismatch or "")
     rows = [_row(line, layout) for line in body]
     require(
         layout.count in (None, len(rows)),
@@ -70,12 +64,23 @@ def read_table(
             f"columns lists {len(columns)} labels but the rows have {layout.width}. "
             "Give one for each, with '-' for those to skip.",
         )
-        keys = {squashed(str(key)) for key in filtered}
-        header = tuple(given_column(label, known, keys) for label in columns)
-    numbers, counted = [line.number for line in body], layout.count is not None
-    return Table(
-        header, rows, numbers, counted, decimal, commented=layout.commented and columns is None
-    )
+        keys = {squashed(str(key)) for key in options.where or ()}
+        header = tuple(given_heading(label, known, keys) for label in columns)
+    numbers = [line.number for line in body]
+    counted, commented = layout.count is not None, layout.commented and columns is None
+    return Table(header, rows, numbers, options, counted=counted, commented=commented)
+
+
+@dataclass(frozen=True, order=True)
+class _Score:
+    """How well a delimiter suits a file. Each field counts for more than all those below it."""
+
+    fits_given_columns: bool = False
+    known_labels: int = 0
+    parts_all_numbers: bool = False
+    rows_are_even: bool = False
+    rows_are_numeric: bool = False
+    has_several_numbers: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,11 +90,11 @@ class _Layout:
     delimiter: str
     width: int
     start: int
-    header: tuple[Column, ...] | None = None
+    header: Header | None = None
     count: int | None = None
-    misfit: str | None = None
+    mismatch: str | None = None
     commented: bool = False
-    merit: tuple[int, ...] = ()
+    score: _Score = _Score()
 
 
 def _row(line: Line, layout: _Layout) -> list[str]:
@@ -119,15 +124,16 @@ def _layout(
     layout = _preamble(lines, alike[0], delimiter, known, widths)
     fits = columns is not None and len(columns) == layout.width
     below = [row for index, row in rows.items() if index >= layout.start]
-    merit = (
-        fits,
-        recognised(layout.header),
-        not any(_is_jumble(cell) for index in alike[:10] for cell in rows[index]),
-        4 * sum(len(row) >= layout.width >= filled(row) for row in below) >= 3 * len(below),
-        2 * votes.total() > len(rows),
-        len(usual[1]) > 1,
+    even = sum(len(row) >= layout.width >= filled(row) for row in below)
+    score = _Score(
+        fits_given_columns=fits,
+        known_labels=recognised(layout.header),
+        parts_all_numbers=not any(_has_several(cell) for i in alike[:10] for cell in rows[i]),
+        rows_are_even=4 * even >= 3 * len(below),
+        rows_are_numeric=2 * votes.total() > len(rows),
+        has_several_numbers=len(usual[1]) > 1,
     )
-    return replace(layout, misfit=None if fits else layout.misfit, merit=merit)
+    return replace(layout, mismatch=None if fits else layout.mismatch, score=score)
 
 
 def _preamble(
@@ -149,17 +155,17 @@ def _preamble(
                 layout = replace(layout, start=index)
                 continue
         reading = read_header(lines, index, delimiter, known, widths)
-        header, misfit = reading.header, reading.misfit
+        header, mismatch = reading.header, reading.mismatch
         if in_title:
             if header and is_surely_header(header) and not line.is_comment:
                 # What lies between this header and the rows is then a faulty row.
                 return _Layout(delimiter, len(header), index + 1, header)
-        elif header or misfit:
+        elif header or mismatch:
             width = len(header) if header else widths[0]
             layout = replace(
-                layout, width=width, header=header, misfit=misfit, commented=line.is_comment
+                layout, width=width, header=header, mismatch=mismatch, commented=line.is_comment
             )
-            if misfit or recognised(header):
+            if mismatch or recognised(header):
                 break
         in_title = in_title or not line.is_comment
     return layout
@@ -171,12 +177,12 @@ def _numeric(row: Sequence[str]) -> tuple[int, ...]:
 
 def _resembles(row: Sequence[str], good: Sequence[str]) -> bool:
     """Whether a line is a row like the good one, though perhaps a faulty one."""
-    if all(_SPOILT_NUMBER.fullmatch(cell) for cell in row):
+    if all(_NUMBER_LIKE.fullmatch(cell) for cell in row):
         return True
     return len(row) == len(good) and bool({*_numeric(row)} & {*_numeric(good)})
 
 
-def _is_jumble(cell: str) -> bool:
+def _has_several(cell: str) -> bool:
     """Whether the cell holds numbers that another delimiter would part."""
     parts = re.split(r"[\s;,]", cell)
     return len(parts) > 1 and not is_number(cell) and all(is_number(p) for p in parts if p)

@@ -1,18 +1,16 @@
 """Columns of a table as amplitudes and complex values, with no scale guessed in silence."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy.special import cosdg, sindg
 
 from arraysynth.core.arrays import Complexes, Floats, Ints
 from arraysynth.core.errors import require
+from arraysynth.io.options import Scale
 from arraysynth.io.tables import cells
-from arraysynth.io.tables.quantities import TURN, Angles, degrees, in_units
-from arraysynth.io.tables.table import Table
-
-Scale = Literal["db", "amplitude", "power"]
+from arraysynth.io.tables.quantities import DEGREES, TURN, degrees, in_units
+from arraysynth.io.tables.table import Column, Table
 
 LEVELS = ("magnitude", "weight", "power", "gain", "attenuation")
 """The roles that give a level, in order of preference."""
@@ -46,32 +44,25 @@ _LARGEST_DB = 600.0
 _ROUNDING = 0.02
 
 
-def level_column(table: Table, prefix: str) -> int | None:
+def level_column(table: Table, prefix: str) -> Column | None:
     """Return the column that gives the level of the component whose roles begin with `prefix`."""
-    found = [index for role in LEVELS if (index := table.find(prefix + role)) is not None]
-    return min(found, key=lambda index: table.column(index).inferred, default=None)
+    found = [column for role in LEVELS if (column := table.find(prefix + role))]
+    return min(found, key=lambda column: column.inferred, default=None)
 
 
-def complex_values(
-    table: Table,
-    prefix: str,
-    *,
-    scale: Scale | None,
-    angles: Angles | None,
-    wrapped: bool = False,
-) -> Complexes | None:
+def complex_values(table: Table, prefix: str = "", *, wrapped: bool = False) -> Complexes | None:
     """Return the values in the columns whose roles begin with `prefix`, if there are any.
 
     The roles are real and imag, or one of `LEVELS` and phase. A level may be written as 1+2j.
     """
     real, imag, phase = (table.find(prefix + role) for role in ("real", "imag", "phase"))
-    level = level_column(table, prefix)
-    for index in table.find(prefix + "weight"), level:
-        if index is not None and (written := _written_complex(table, index)) is not None:
+    level, scale = level_column(table, prefix), table.options.scale
+    for column in table.find(prefix + "weight"), level:
+        if column and (written := _written_complex(column)) is not None:
             return written
-    if real is not None and (imag is not None or level is None):
+    if real and (imag or not level):
         require(
-            imag is not None or phase is None,
+            imag or not phase,
             "there are real and phase columns. Give real and imag, or magnitude and phase.",
         )
         require(
@@ -79,14 +70,13 @@ def complex_values(
             f"scale = {scale!r} does not apply to real and imaginary parts. Remove it.",
         )
         units = _VOLTS | {"linear": 1.0}
-        parts = [0 if i is None else in_units(table, i, units, "v") for i in (real, imag)]
+        parts = [in_units(part, units, "v") if part else 0 for part in (real, imag)]
         return np.asarray(parts[0] + 1j * parts[1], dtype=complex)
     require(imag is None, "there is an imag column but no real one. Add it, or set columns.")
-    if level is None and phase is None:
+    if not (level or phase):
         return None
-    size = np.ones(len(table.rows)) if level is None else amplitudes(table, level, scale)
-    turn = np.zeros(1) if phase is None else _phases(table, phase, angles, wrapped)
-    return polar(size, turn)
+    size = amplitudes(level) if level else np.ones(len(table.rows))
+    return polar(size, _phases(phase, wrapped) if phase else np.zeros(1))
 
 
 def polar(size: Floats, phase: Floats) -> Complexes:
@@ -94,18 +84,18 @@ def polar(size: Floats, phase: Floats) -> Complexes:
     return np.asarray(size * (cosdg(phase % 360) + 1j * sindg(phase % 360)), dtype=complex)
 
 
-def amplitudes(table: Table, index: int, scale: Scale | None) -> Floats:
+def amplitudes(column: Column) -> Floats:
     """Return a column of levels as field amplitudes."""
-    column = table.column(index)
+    scale = column.table.options.scale
     if column.role == "attenuation":
-        return _attenuated(table, index, scale)
-    values, units = table.quantities(index)
-    is_power = (column.role or "").endswith(("power", "gain"))
+        return _attenuated(column)
+    values, units = column.read()
+    is_power = column.role.endswith(("power", "gain"))
     linear: Scale = scale or ("power" if is_power else "amplitude")
     meanings = {"": _Unit(linear), "linear": _Unit(linear), "%": _Unit(linear, 0.01)} | _UNITS
     for row, unit in enumerate(units):
         if unit is not None and unit not in meanings:
-            raise table.fault(row, index, f"is in {unit[:20]!r}. Give dB, dBm, V, W or no unit")
+            raise column.fault(row, f"is in {unit[:20]!r}. Give dB, dBm, V, W or no unit")
     stated = {meanings[unit].scale for unit in units if unit is not None}
     label = column.label[:40] or "the column"
     each = [meanings[unit or ""] for unit in units]
@@ -126,10 +116,10 @@ def amplitudes(table: Table, index: int, scale: Scale | None) -> Floats:
         return values
     if meaning == "power":
         if values.min() < 0:
-            raise table.fault(int(values.argmin()), index, "is a negative power. Check scale")
+            raise column.fault(values.argmin(), "is a negative power. Check scale")
         return np.sqrt(values)
     if values.max() > _LARGEST_DB:
-        raise table.fault(int(values.argmax()), index, "is too large for dB. Check scale")
+        raise column.fault(values.argmax(), "is too large for dB. Check scale")
     return 10 ** (values / 20)
 
 
@@ -140,32 +130,32 @@ def accept_repeats(
 
     A level may be normalised, with a factor of its own in each of the `groups` of rows.
     """
-    for index, column in enumerate(table.header or ()):
-        part = (column.role or "").removeprefix(prefix)
-        is_spare = index not in table.used and (column.role or "").startswith(prefix)
-        if not is_spare or (own := table.numbers(index)) is None:
+    for column in table.columns:
+        part = column.role.removeprefix(prefix)
+        is_spare = not column.is_used and column.role.startswith(prefix)
+        if not is_spare or (own := column.numbers()) is None:
             continue
         if part in LEVELS:
-            agrees = is_level_of(table, [index], np.abs(values), groups)
+            accept_levels([column], np.abs(values), groups)
         elif part == "phase":
-            agrees = any(_close(polar(np.abs(values), a), values) for a in (own, np.degrees(own)))
-        else:
-            parts = {"real": own + 1j * values.imag, "imag": values.real + 1j * own}
-            agrees = part in parts and _close(parts[part], values)
-        if agrees:
-            table.used.add(index)
+            readings = (polar(np.abs(values), phase) for phase in (own, np.degrees(own)))
+            column.is_used = any(_close(reading, values) for reading in readings)
+        elif part == "real":
+            column.is_used = _close(own + 1j * values.imag, values)
+        elif part == "imag":
+            column.is_used = _close(values.real + 1j * own, values)
 
 
-def is_level_of(
-    table: Table, indices: list[int], sizes: Floats, groups: Ints | None = None
-) -> bool:
-    """Whether the columns' summed power has the shape of the amplitudes, in a scale they allow."""
-    found = [own for index in indices if (own := table.numbers(index)) is not None]
-    if len(found) < len(indices):
-        return False
+def accept_levels(columns: list[Column], sizes: Floats, groups: Ints | None = None) -> None:
+    """Count the columns as used if, in a scale they allow, their summed power is like `sizes`."""
+    if all(column.is_used for column in columns):
+        return
+    found = [own for column in columns if (own := column.numbers()) is not None]
+    if len(found) < len(columns):
+        return
     written = np.array(found)
-    db = -np.abs(written) if table.column(indices[0]).role == "attenuation" else written
-    unit = _UNITS.get(table.unit(indices[0]) or "")
+    db = -np.abs(written) if columns[0].role == "attenuation" else written
+    unit = _UNITS.get(columns[0].unit or "")
     factor = 1.0 if unit is None else unit.factor
     powers = {
         "db": 10 ** (factor * (db - db.max()) / 10),
@@ -173,10 +163,12 @@ def is_level_of(
         "power": np.abs(written),
     }
     allowed = powers.values() if unit is None else [powers[unit.scale]]
-    return any(_is_proportional(np.sqrt(power.sum(axis=0)), sizes, groups) for power in allowed)
+    if any(_is_proportional(np.sqrt(power.sum(axis=0)), sizes, groups) for power in allowed):
+        for column in columns:
+            column.is_used = True
 
 
-def _is_proportional(first: Floats, second: Floats, groups: Ints | None = None) -> bool:
+def _is_proportional(first: Floats, second: Floats, groups: Ints | None) -> bool:
     """Whether two sets of amplitudes differ only by one factor in each group, and by rounding."""
     groups = np.zeros(len(first), dtype=np.intp) if groups is None else groups
     scaled = []
@@ -191,47 +183,47 @@ def _close(first: Complexes, second: Complexes) -> bool:
     return bool(np.abs(first - second).max() <= _ROUNDING * np.abs(second).max())
 
 
-def _written_complex(table: Table, index: int) -> Complexes | None:
+def _written_complex(column: Column) -> Complexes | None:
     """Return a column that holds numbers such as 1+2j."""
-    if not any(cell.endswith(("i", "j", "I", "J", ")")) for cell in table.text(index)):
+    if not any(cell.endswith(("i", "j", "I", "J", ")")) for cell in column.cells):
         return None
-    values = [cells.complex_number(cell, table.decimal) for cell in table.text(index)]
+    values = [cells.complex_number(cell, column.table.decimal) for cell in column.cells]
     if all(value is None for value in values):
         return None
-    for row, cell in enumerate(table.text(index)):
-        real = cells.quantity(cell, table.decimal)
-        value = real[0] if real and real[1] is None else values[row]
+    for row, cell in enumerate(column.cells):
+        real = cells.quantity(cell, column.table.decimal)
+        value = real.value if real and real.unit is None else values[row]
         if value is None or not max(abs(value.real), abs(value.imag)) <= cells.LARGEST:
-            raise table.fault(row, index, "is not a finite number. Write one there")
+            raise column.fault(row, "is not a finite number. Write one there")
         values[row] = value
-    table.used.add(index)
-    volts = _VOLTS.get(table.column(index).unit or "", 1.0)
+    column.is_used = True
+    volts = _VOLTS.get(column.heading.unit or "", 1.0)
     return np.asarray(np.array(values) * volts, dtype=complex)
 
 
-def _phases(table: Table, index: int, angles: Angles | None, wrapped: bool) -> Floats:
-    values, units = table.quantities(index)
-    column = table.column(index)
+def _phases(column: Column, wrapped: bool) -> Floats:
+    values, units = column.read()
+    angles = column.table.options.angles
     is_open = not (angles or wrapped or any(units) or (values == np.rint(values)).all())
     if is_open and column.inferred and TURN < np.abs(values).max() <= 360:
         # An error would leave the column out, which is further from the truth than this guess.
-        table.notes.append(
+        column.table.notes.append(
             f"{column.label[:40]} has no unit, and was read in degrees. Set angles to be sure."
         )
-        angles = "deg"
-    return degrees(table, index, angles, wrapped=wrapped)
+        return in_units(column, DEGREES, "deg")
+    return degrees(column, wrapped=wrapped)
 
 
-def _attenuated(table: Table, index: int, scale: Scale | None) -> Floats:
-    label = table.column(index).label[:40]
+def _attenuated(column: Column) -> Floats:
+    label, scale, notes = column.label[:40], column.table.options.scale, column.table.notes
     require(scale in (None, "db"), f"scale = {scale!r} but {label} is read in dB. Remove scale.")
-    loss_db = in_units(table, index, {"db": 1.0}, "db")
+    loss_db = in_units(column, {"db": 1.0}, "db")
     if loss_db.min() < -_LARGEST_DB:
-        raise table.fault(int(loss_db.argmin()), index, "is too large for dB. Mend it")
-    if scale is None and loss_db.any() and not table.unit(index):
-        table.notes.append(f"{label} has no unit, and was read in dB. Set scale = 'db' if it is.")
+        raise column.fault(loss_db.argmin(), "is too large for dB. Mend it")
+    if scale is None and loss_db.any() and not column.unit:
+        notes.append(f"{label} has no unit, and was read in dB. Set scale = 'db' if it is.")
     if loss_db.min() < 0 >= loss_db.max():
-        table.notes.append(
+        notes.append(
             f"{label} is never positive, so {loss_db.min():g} was read as {-loss_db.min():g} dB "
             "down. Set columns with 'gain_db' for it if that is right."
         )
@@ -239,12 +231,12 @@ def _attenuated(table: Table, index: int, scale: Scale | None) -> Floats:
     return 10 ** (-loss_db / 20)
 
 
-def _evident_scale(label: str, role: str | None, values: Floats) -> Scale:
+def _evident_scale(label: str, role: str, values: Floats) -> Scale:
     """Return the scale of a column with no unit, if its name and values leave no doubt."""
     if role == "weight":
         # Signed weights are ordinary, but not ones that are never positive.
         evident = values.max() > 0
     else:
-        evident = (role or "").endswith("magnitude") and values.min() >= 0 and values.any()
+        evident = role.endswith("magnitude") and values.min() >= 0 and values.any()
     require(evident, f"{label} may be in dB or linear. Set scale = 'db', 'amplitude' or 'power'.")
     return "amplitude"

@@ -3,30 +3,26 @@
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 from arraysynth.core.errors import InputError, require
-from arraysynth.io.tables.cells import UNITS, quantity, shown
+from arraysynth.io.tables.cells import UNITS, any_quantity, shown
 from arraysynth.io.tables.labels import squashed
-from arraysynth.io.tables.table import Table
-
-Where = Mapping[str, Any]
-"""For each column's label, the text or number that a row must hold there, or a list of them."""
+from arraysynth.io.tables.table import Column, Table
 
 
-def selected(table: Table, where: Where | None) -> Table:
-    """Return the rows that match in every column that `where` names."""
-    for key, given in (where or {}).items():
+def selected(table: Table) -> Table:
+    """Return the rows that match in every column that the option `where` names."""
+    for key, given in (table.options.where or {}).items():
         values = list(given) if isinstance(given, list | tuple | range) else [given]
         require(
             values and all(isinstance(value, str | numbers.Real) for value in values),
             f"where gives {given!r:.60} for {key!r}. Give text, a number or a list of them.",
         )
-        index = _index(table, str(key))
-        cells, unit = table.text(index), table.column(index).unit
+        column = _named(table, str(key))
+        cells, unit = column.cells, column.heading.unit
         matching = set()
         for value in values:
             found = {cell for cell in set(cells) if _matches(cell, unit, str(value).strip())}
@@ -43,7 +39,7 @@ def selected(table: Table, where: Where | None) -> Table:
             table,
             rows=[table.rows[row] for row in kept],
             lines=[table.lines[row] for row in kept],
-            filtered=table.filtered | {index},
+            filtered=table.filtered | {column.index},
             notes=notes,
         )
     return table
@@ -55,18 +51,19 @@ def listed_values(cells: list[str]) -> str:
     return ", ".join(map(shown, distinct[:8])) + ", …" * (len(distinct) > 8)
 
 
-def filter_advice(table: Table, index: int) -> str:
+def filter_advice(column: Column) -> str:
     """Return the sentences that show how to keep one of the groups in a column."""
-    label, cells = table.column(index).label[:40], table.text(index)
+    label, cells = column.label[:40], column.cells
     return (
         f"The column {label!r} holds {listed_values(cells)}. To read the rows of one of these, "
         f'set where = {{"{label}" = "{cells[0][:40]}"}}.'
     )
 
 
-def is_grouping(table: Table, index: int) -> bool:
+def is_grouping(column: Column) -> bool:
     """Whether the column parts the rows into a few groups."""
-    return index not in table.filtered and 1 < len(set(table.text(index))) <= len(table.rows) / 2
+    is_filtered = column.index in column.table.filtered
+    return not is_filtered and 1 < len(set(column.cells)) <= len(column.cells) / 2
 
 
 @contextmanager
@@ -75,24 +72,24 @@ def advising_filter(table: Table) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        for index, column in enumerate(table.header or ()):
-            if column.role is None and squashed(column.label) and is_grouping(table, index):
-                raise InputError(f"{error} {filter_advice(table, index)}") from None
+        for column in table.columns:
+            if not column.role and squashed(column.label) and is_grouping(column):
+                raise InputError(f"{error} {filter_advice(column)}") from None
         raise
 
 
-def _index(table: Table, key: str) -> int:
+def _named(table: Table, key: str) -> Column:
     require(
         table.header is not None,
         f"where names {key!r} but the file has no header. Set columns, with {key!r} among them.",
     )
-    labels = [column.label for column in table.header or ()]
+    labels = [column.label for column in table.columns]
     without_units = [re.sub(r"[\[(].*", "", label) for label in labels]
-    roles = [column.role or "" for column in table.header or ()]
+    roles = [column.role for column in table.columns]
     for names in labels, without_units, roles:
-        for index, name in enumerate(names):
+        for column, name in zip(table.columns, names, strict=True):
             if squashed(name) == squashed(key) != "":
-                return index
+                return column
     raise InputError(
         f"where names {key!r}, which is no column. Choose from: {listed_values(labels)}."
     )
@@ -102,7 +99,7 @@ def _matches(cell: str, unit: str | None, wanted: str) -> bool:
     """Whether the cell has the wanted text in any letter case, or the same number and unit."""
     if cell.lower() == wanted.lower():
         return True
-    own, other = (quantity(text, ".") or quantity(text, ",") for text in (cell, wanted))
-    if own is None or other is None or not math.isclose(own[0], other[0], rel_tol=1e-14):
+    own, other = any_quantity(cell), any_quantity(wanted)
+    if own is None or other is None or not math.isclose(own.value, other.value, rel_tol=1e-14):
         return False
-    return other[1] is None or (own[1] or UNITS.get(unit or "")) in (None, other[1])
+    return other.unit is None or (own.unit or UNITS.get(unit or "")) in (None, other.unit)

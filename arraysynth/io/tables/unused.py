@@ -11,13 +11,11 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from arraysynth.core.errors import InputError
 from arraysynth.io.tables.cells import UNITS, is_number, shown
 from arraysynth.io.tables.headers import recognised
-from arraysynth.io.tables.labels import Column, Vocabulary, word_set, words_of
-from arraysynth.io.tables.table import Table
+from arraysynth.io.tables.labels import Heading, Vocabulary, word_set, words_of
+from arraysynth.io.tables.table import Column, Table, counts_up
 
 _Value = TypeVar("_Value")
 
@@ -56,11 +54,11 @@ def interpret(
     cannot be read, it is left out and the note says why.
     """
 
-    def attempt(left_out: set[str | None], reason: str = "") -> Interpretation[_Value]:
+    def attempt(left_out: set[str], reason: str = "") -> Interpretation[_Value]:
         header = table.header and tuple(
-            Column(c.label) if c.inferred and c.role in left_out else c for c in table.header
+            Heading(c.label) if c.inferred and c.role in left_out else c for c in table.header
         )
-        if table.commented and left_out and recognised(header) <= table.width // 2:
+        if table.commented and left_out and recognised(header) <= len(table.columns) // 2:
             # Without those labels the comment is only a comment.
             bare = replace(table, header=None, notes=list(table.notes))
             note = f"the comment above the rows was not taken as their header: {reason}"
@@ -70,13 +68,13 @@ def interpret(
         if header is None:
             # A reader gives a role to every column of a table with no header, or refuses it.
             return Interpretation(value, trial.notes)
-        doubted = [i for i in range(table.width) if trial.column(i) != table.column(i)]
-        return Interpretation(value, trial.notes + _unused_note(trial, known, doubted, reason))
+        unread = [c for c in trial.columns if c.role != table.columns[c.index].role]
+        return Interpretation(value, trial.notes + _unused_note(trial, known, unread, reason))
 
     try:
         return attempt(set())
     except InputError as error:
-        roles = list(dict.fromkeys(c.role for c in table.header or () if c.inferred and c.role))
+        roles = list(dict.fromkeys(c.role for c in table.columns if c.inferred and c.role))
         if not roles:
             raise
         try:
@@ -89,53 +87,51 @@ def interpret(
         return plainest
 
 
-def _unused_note(table: Table, known: Vocabulary, doubted: list[int], reason: str) -> list[str]:
+def _unused_note(table: Table, known: Vocabulary, unread: list[Column], reason: str) -> list[str]:
+    """Name the columns that are unused and may matter. The `unread` ones failed for a `reason`."""
     unused = [
-        index
-        for index in range(table.width)
-        if index not in table.used | table.filtered
-        and (index in doubted or _holds_numbers(table, index))
-        and not _is_harmless(table, index, known)
+        column
+        for column in table.columns
+        if not (column.is_used or column.index in table.filtered)
+        and (column in unread or _holds_numbers(column))
+        and not _is_harmless(column, known)
     ]
     if not unused:
         return []
-    labels = [table.column(index).label for index in unused]
-    names = [shown(label) if label else f"{i + 1}" for i, label in zip(unused, labels, strict=True)]
+    names = [shown(column.label) if column.label else f"{column.index + 1}" for column in unused]
     listed = ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
     subject = f"the columns {listed} were" if len(names) > 1 else f"the column {listed} was"
-    if set(unused) & set(doubted):
+    if set(unused) & set(unread):
         return [f"{subject} not used: {reason}"]
-    near = [_near_role(table.column(index).label, known) for index in unused]
+    near = [_near_role(column.label, known) for column in unused]
     guess = next((role for role in near if role and not table.has(role)), None)
     hint = f"Did you mean {guess!r}? " if guess else ""
     return [f"{subject} not used, and may change the result. {hint}{_SET_COLUMNS}"]
 
 
-def _holds_numbers(table: Table, index: int) -> bool:
-    cells = [cell for cell in table.text(index) if cell.strip("-")]
+def _holds_numbers(column: Column) -> bool:
+    cells = [cell for cell in column.cells if cell.strip("-")]
     sample = cells[:: len(cells) // _SAMPLE_CELLS + 1]
     count = sum(bool(is_number(cell) or _NUMBER_WITH_UNIT.fullmatch(cell)) for cell in sample)
     return 4 * count >= len(sample) > 0
 
 
-def _is_harmless(table: Table, index: int, known: Vocabulary) -> bool:
-    column = table.column(index)
+def _is_harmless(column: Column, known: Vocabulary) -> bool:
     if column.label == "-" or column.role in ("index", "name", "file"):
         return True
-    if column.role is None and _is_extra(column.label, known):
+    if not column.role and _is_extra(column.label, known):
         return True
-    values = table.numbers(index)
+    values = column.numbers()
     if values is None:
         return False
     if not values.any():
         return True
-    is_count = values[0] in (0, 1) and bool((np.diff(values) == 1).all())
     if len(column.label) <= 1 or column.label.lower() == "el":
         # Such as i, n or el, or the index that pandas writes with no label.
-        is_key = index == 0 and (values % 1 == 0).all() and len(set(values)) == len(values)
-        return is_count or bool(is_key and not column.label)
-    is_unlike_a_role = column.role is None and _near_role(column.label, known) is None
-    return is_count and len(values) > 2 and is_unlike_a_role
+        is_key = (values % 1 == 0).all() and len(set(values)) == len(values)
+        return counts_up(values) or bool(is_key and column.index == 0 and not column.label)
+    is_unlike_a_role = not column.role and _near_role(column.label, known) is None
+    return counts_up(values) and len(values) > 2 and is_unlike_a_role
 
 
 def _is_extra(label: str, known: Vocabulary) -> bool:

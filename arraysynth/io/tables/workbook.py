@@ -12,12 +12,10 @@ from arraysynth.core import limits
 from arraysynth.core.errors import InputError, require
 from arraysynth.core.quiet import ignored_warnings
 from arraysynth.io.archives import zip_members
-from arraysynth.io.tables.cells import Decimal, is_number, shown
+from arraysynth.io.options import Decimal, ReadOptions, Sheet
+from arraysynth.io.tables.cells import is_number, shown
 from arraysynth.io.tables.lines import filled
 from arraysynth.io.text import decode, plain
-
-Sheet = str | int
-"""A sheet's name, or its number from 1."""
 
 _MOST_ROWS = 2**20
 _MOST_CELLS = 20_000_000
@@ -26,24 +24,18 @@ _SAVE_LESS = "Save the table in a workbook of its own, or as CSV."
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 
 
-def table_text(
-    data: bytes,
-    *,
-    encoding: str | None = None,
-    sheet: Sheet | None = None,
-    decimal: Decimal | None = None,
-) -> str:
+def table_text(data: bytes, options: ReadOptions) -> str:
     """Return the text of a file that is either text or a workbook."""
     is_zip = data.startswith(b"PK\x03\x04")
     parts = zip_members(data, (".xml", ".rels"), _SAVE_LESS) if is_zip else {}
     if "xl/workbook.xml" not in parts:
-        text = decode(data, encoding=encoding)
-        require(sheet is None, "sheet applies to .xlsx workbooks only. Remove it.")
+        text = decode(data, encoding=options.encoding)
+        options.refuse(["sheet"], "applies to .xlsx workbooks only")
         return text
     try:
         # openpyxl warns of features that would be lost if the workbook were saved.
         with ignored_warnings():
-            rows = _sheet_rows(parts, sheet, decimal or ".")
+            rows = _sheet_rows(parts, options.sheet, options.decimal or ".")
     except (InputError, ImportError, MemoryError):
         raise
     # openpyxl raises errors of many sorts.

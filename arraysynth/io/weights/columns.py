@@ -1,7 +1,7 @@
 """The labels of a weight table's columns."""
 
 from arraysynth.io.tables.flags import FLAG_WORDS
-from arraysynth.io.tables.labels import Column, Vocabulary, axis_labels, by_word, neutral, word_set
+from arraysynth.io.tables.labels import Heading, Vocabulary, axis_labels, by_word, neutral, word_set
 
 _LABELS = by_word(
     x=axis_labels("x"),
@@ -49,16 +49,16 @@ _EXTRAS = "resistance reactance impedance ohm rotation rot"
 _VAGUE = "position", "weight"
 
 
-def _infer(meanings: set[str], unit: str | None) -> Column:
+def _infer(meanings: set[str], unit: str | None) -> Heading:
     if not meanings:
         by_unit = {"db": "gain", "dbm": "power", "deg": "phase", "rad": "phase"}
-        return Column(role=by_unit.get(unit or ""), unit=unit)
+        return Heading(role=by_unit.get(unit or "", ""), unit=unit)
     if meanings == {"position"}:
-        return Column(role="x", unit=unit)
+        return Heading(role="x", unit=unit)
     exact = meanings.difference(_VAGUE) or meanings
     if len(exact) > 1 or ("position" in meanings and not exact <= set("xyz")):
-        return Column()
-    return Column(role=min(exact), unit=unit)
+        return Heading()
+    return Heading(role=min(exact), unit=unit)
 
 
 VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, word_set(_EXTRAS))

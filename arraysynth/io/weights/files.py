@@ -11,16 +11,14 @@ from arraysynth.core.kinds import FilePath, checked_arguments
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import Units
 from arraysynth.io.atomic import write_atomically
-from arraysynth.io.tables.cells import LARGEST, Decimal
-from arraysynth.io.tables.levels import Scale
-from arraysynth.io.tables.quantities import Angles
-from arraysynth.io.tables.selection import Where
-from arraysynth.io.tables.workbook import Sheet, table_text
+from arraysynth.io.options import TABLE_KEYS, Angles, Decimal, ReadOptions, Scale, Sheet, Where
+from arraysynth.io.tables.cells import LARGEST
+from arraysynth.io.tables.workbook import table_text
 from arraysynth.io.text import read_bytes
 from arraysynth.io.unsupported import naming_format
 from arraysynth.io.weights.binary import read_arrays
 from arraysynth.io.weights.matching import matched
-from arraysynth.io.weights.plain import read_weights
+from arraysynth.io.weights.table import read_weights
 from arraysynth.io.weights.variables import rows_from_arrays, unused_variables
 from arraysynth.io.weights.writers import WRITERS, WeightsFormat, format_of
 
@@ -89,20 +87,9 @@ def load_weights(
         where: Read only the rows that hold these values, such as {"beam": 3}.
         sheet: The name of a workbook's sheet, or its number from 1.
     """
-    given = checked_arguments(
-        load_weights,
-        {"path": path, "array": array, "variable": variable, "encoding": encoding, "sheet": sheet},
-    )
-    options = checked_arguments(
-        load_weights,
-        {
-            "columns": columns,
-            "scale": scale,
-            "angles": angles,
-            "units": units,
-            "decimal": decimal,
-            "where": where,
-        },
+    given = checked_arguments(load_weights, locals())
+    options = ReadOptions(
+        **{key: given[key] for key in (*TABLE_KEYS, "units", "encoding", "sheet")}
     )
     path = Path(path).expanduser()
     data = read_bytes(path)
@@ -110,14 +97,13 @@ def load_weights(
         arrays = read_arrays(data)
         if arrays is None:
             require(variable is None, "variable applies to .npz and .mat files only. Remove it.")
-            text = table_text(data, encoding=encoding, sheet=given["sheet"], decimal=decimal)
+            text = table_text(data, options)
             with naming_format(text, path):
-                result = read_weights(text, given["array"], **options)
+                result = read_weights(text, array, options)
             weights, notes = result.value, result.notes
         else:
-            for key in ("columns", "scale", "angles", "decimal", "where", "sheet"):
-                require((options | given)[key] is None, f"{key} applies to tables only. Remove it.")
-            weights = matched(rows_from_arrays(arrays, variable, options["units"]), given["array"])
+            options.refuse([*TABLE_KEYS, "sheet"], "applies to tables only")
+            weights = matched(rows_from_arrays(arrays, variable, options.units), array)
             notes = unused_variables(arrays) if variable is None else []
     for note in notes:
         warn(f"{path}: {note}")

@@ -61,7 +61,7 @@ def unused_variables(arrays: Mapping[str, Numbers]) -> list[str]:
     unused = [
         cells.shown(name)
         for name, value in arrays.items()
-        if VOCABULARY.column(name).role in ("phase", "imag", "attenuation", "alive", "dead")
+        if VOCABULARY.heading(name).role in ("phase", "imag", "attenuation", "alive", "dead")
         and value.size == chosen[0].size
     ]
     if not unused:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -77,14 +78,6 @@ def _mat(array: Array, weights: Complexes, names: Names) -> bytes:
     return bytes(stream.getvalue())
 
 
-def _hfss_modal(array: Array, weights: Complexes, names: Names) -> str:
-    return _edit_sources(array, weights, names, exponent=2, unit="W")
-
-
-def _hfss_terminal(array: Array, weights: Complexes, names: Names) -> str:
-    return _edit_sources(array, weights, names, exponent=1, unit="V")
-
-
 def _edit_sources(array: Array, weights: Complexes, names: Names, exponent: int, unit: str) -> str:
     names = array.names if names is None else names
     if names is None:
@@ -131,8 +124,8 @@ WRITERS: dict[str, Callable[[Array, Complexes, Names], bytes | str]] = {
     "npy": _npy,
     "npz": _npz,
     "mat": _mat,
-    "hfss_modal": _hfss_modal,
-    "hfss_terminal": _hfss_terminal,
+    "hfss_modal": partial(_edit_sources, exponent=2, unit="W"),
+    "hfss_terminal": partial(_edit_sources, exponent=1, unit="V"),
     "hfss_array": _hfss_array,
 }
 

@@ -9,16 +9,15 @@ from arraysynth.core.arrays import Complexes, Floats, Ints
 from arraysynth.core.errors import InputError, require
 from arraysynth.io.tables.levels import (
     LEVELS,
-    Scale,
+    accept_levels,
     accept_repeats,
     amplitudes,
     complex_values,
-    is_level_of,
     level_column,
     polar,
 )
-from arraysynth.io.tables.quantities import Angles, degrees
-from arraysynth.io.tables.table import Table
+from arraysynth.io.tables.quantities import degrees
+from arraysynth.io.tables.table import Column, Table
 
 Basis = Literal["spherical", "ludwig", "circular", "copolar"]
 
@@ -43,25 +42,22 @@ class Field:
     basis: Basis | None = None
 
 
-def read_field(table: Table, scale: Scale | None, angles: Angles | None, layers: Ints) -> Field:
+def read_field(table: Table, layers: Ints) -> Field:
     """Return the fullest field that the columns give. `layers` numbers each row's frequency."""
     for basis, pair in _PAIRS.items():
         if not all(_is_complete(table, prefix) for prefix in pair):
             continue
-        parts = [complex_values(table, p, scale=scale, angles=angles, wrapped=True) for p in pair]
+        parts = [complex_values(table, p, wrapped=True) for p in pair]
         values = np.column_stack([part for part in parts if part is not None])
         for prefix, part in zip(pair, values.T, strict=True):
             accept_repeats(table, prefix, part, layers)
         _accept_totals(table, np.linalg.norm(values, axis=1), layers)
         # Two components fix those of every other basis.
         others = tuple(prefix for prefix in _PREFIXES if prefix not in pair)
-        table.used.update(i for i in range(table.width) if _role(table, i).startswith(others))
+        for column in table.columns:
+            column.is_used |= column.role.startswith(others)
         return Field(values, basis)
-    return Field(_scalar(table, scale, angles, layers))
-
-
-def _role(table: Table, index: int) -> str:
-    return table.column(index).role or ""
+    return Field(_scalar(table, layers))
 
 
 def _has_level(table: Table, prefix: str) -> bool:
@@ -70,47 +66,46 @@ def _has_level(table: Table, prefix: str) -> bool:
 
 def _is_complete(table: Table, prefix: str) -> bool:
     """Whether a component's columns give its phase too, or its listed labels vouch for it."""
-    own = [c for c in table.header or () if (c.role or "").startswith(prefix)]
+    own = [c for c in table.columns if c.role.startswith(prefix)]
     level = level_column(table, prefix)
     if any(not column.inferred for column in own) and prefix in _PAIRS["spherical"]:
         return True
     if level is None:
         return table.has(prefix + "real") and table.has(prefix + "imag")
-    is_complex = any(cell.lower().endswith(("i", "j", "j)")) for cell in table.text(level))
+    is_complex = any(cell.lower().endswith(("i", "j", "j)")) for cell in level.cells)
     has_phase = table.has(prefix + "phase") or table.has(prefix + "imag")
-    return has_phase or (is_complex and table.numbers(level) is None)
+    return has_phase or (is_complex and level.numbers() is None)
 
 
-def _scalar(table: Table, scale: Scale | None, angles: Angles | None, layers: Ints) -> Complexes:
+def _scalar(table: Table, layers: Ints) -> Complexes:
     """Return the total, or else that of two components, or else the one component there is."""
     levelled = [prefix for prefix in _PREFIXES if _has_level(table, prefix)]
-    pairs = [
-        indices
-        for pair in _PAIRS.values()
-        if len(indices := [i for p in pair if (i := level_column(table, p)) is not None]) == 2
-    ]
+    levels = {prefix: column for prefix in _PREFIXES if (column := level_column(table, prefix))}
+    pairs = [[levels[a], levels[b]] for a, b in _PAIRS.values() if a in levels and b in levels]
     source = ""
     if not _has_level(table, "") and pairs:
-        sizes = np.hypot(*(amplitudes(table, index, scale) for index in pairs[0]))
+        sizes = np.hypot(*map(amplitudes, pairs[0]))
         values: Complexes | None = sizes.astype(complex)
     else:
         if not _has_level(table, "") and levelled:
             source = levelled[0]
             require(source != "cross_", "only the cross-polar field is given. Add the co-polar.")
-        values = complex_values(table, source, scale=scale, angles=angles, wrapped=True)
+        values = complex_values(table, source, wrapped=True)
     if values is None:
         raise InputError(f"{table.labels()} names no field. {SET_COLUMNS}")
-    has_phase = any(_role(table, i).endswith(("phase", "imag")) for i in table.used)
+    has_phase = any(c.is_used and c.role.endswith(("phase", "imag")) for c in table.columns)
     phase = None if has_phase or values.imag.any() else _sole_phase(table, source)
     if phase is not None:
-        values = polar(values.real, degrees(table, phase, angles, wrapped=True))
+        values = polar(values.real, degrees(phase, wrapped=True))
     accept_repeats(table, source, values, layers)
     _accept_totals(table, np.abs(values), layers)
-    _accept_parts(table, pairs, np.abs(values), layers)
+    # Components' levels say nothing new if they add up to the total, or if one is all of it.
+    for columns in [*pairs, *([column] for column in levels.values())]:
+        accept_levels(columns, np.abs(values), layers)
     return values
 
 
-def _sole_phase(table: Table, source: str) -> int | None:
+def _sole_phase(table: Table, source: str) -> Column | None:
     """Return the phase column for a level that has none of its own, if one is the clear choice."""
     prefixes = [""] if source else ["", "co_"]
     for prefix in prefixes:
@@ -124,22 +119,6 @@ def _sole_phase(table: Table, source: str) -> int | None:
 
 def _accept_totals(table: Table, sizes: Floats, layers: Ints) -> None:
     """Count as used any other total that has the same shape, as directivity has beside gain."""
-    for index in set(range(table.width)) - table.used:
-        is_total = _role(table, index) in (*LEVELS, SECOND_GAIN)
-        if is_total and is_level_of(table, [index], sizes, layers):
-            table.used.add(index)
-
-
-def _accept_parts(table: Table, pairs: list[list[int]], sizes: Floats, layers: Ints) -> None:
-    """Count as used the components' levels that add up to the total, or that are all of it."""
-    for pair in pairs:
-        if is_level_of(table, pair, sizes, layers):
-            table.used.update(pair)
-    for prefix in _PREFIXES:
-        index = level_column(table, prefix)
-        if (
-            index is not None
-            and index not in table.used
-            and is_level_of(table, [index], sizes, layers)
-        ):
-            table.used.add(index)
+    for column in table.columns:
+        if column.role in (*LEVELS, SECOND_GAIN):
+            accept_levels([column], sizes, layers)

@@ -4,27 +4,27 @@ from dataclasses import replace
 
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError
-from arraysynth.io.patterns.columns import VOCABULARY
+from arraysynth.io.patterns.table.columns import VOCABULARY
 from arraysynth.io.tables.cells import quantity, shown
-from arraysynth.io.tables.labels import Column
+from arraysynth.io.tables.labels import Heading
 from arraysynth.io.tables.table import Table
 
 _AXES = ("theta", "phi", "frequency")
 
 
-def lengthened(table: Table, most_rows: int) -> Table:
+def in_long_form(table: Table, most_rows: int) -> Table:
     """Return the table with a column for each setting in its labels, such as Phi='90deg'."""
     header = table.header or ()
     traces = [index for index, column in enumerate(header) if column.settings]
     shared = [index for index, column in enumerate(header) if not column.settings]
     has_own_field = any(
-        header[i].role not in (None, *_AXES) and not header[i].inferred for i in shared
+        header[i].role not in ("", *_AXES) and not header[i].inferred for i in shared
     )
     if has_own_field or not any(header[index].role for index in traces):
         return table
     first = header[traces[0]].settings
     names = [name for name, _ in first]
-    quantities: dict[str, Column] = {}
+    quantities: dict[str, Heading] = {}
     cuts: dict[tuple[str, ...], dict[str, int]] = {}
     for index in traces:
         column, settings = header[index], dict(header[index].settings)
@@ -46,14 +46,14 @@ def lengthened(table: Table, most_rows: int) -> Table:
         values: [v.replace(".", table.decimal) if quantity(v, ".") else v for v in values]
         for values in cuts
     }
-    fixed = [VOCABULARY.column(name) for name in names]
+    fixed = [VOCABULARY.heading(name) for name in names]
     return replace(
         table,
         header=(
             *(header[index] for index in shared),
             # A design variable may be called anything, such as "g" or "p".
             *(
-                column if column.role in _AXES else Column(column.label, settings=first)
+                column if column.role in _AXES else Heading(column.label, settings=first)
                 for column in fixed
             ),
             *quantities.values(),
@@ -68,5 +68,5 @@ def lengthened(table: Table, most_rows: int) -> Table:
             for row in table.rows
         ],
         lines=table.lines * len(cuts),
-        given_decimal=table.decimal,
+        options=replace(table.options, decimal=table.decimal),
     )

@@ -3,7 +3,7 @@
 A role is a component's prefix, or none for the total field, and then a part, such as "phase".
 """
 
-from arraysynth.io.tables.labels import Column, Vocabulary, by_word, neutral, word_set
+from arraysynth.io.tables.labels import Heading, Vocabulary, by_word, neutral, word_set
 
 _PARTS = {
     "real": "re real",
@@ -71,15 +71,15 @@ _EXTRAS = """ax axial ratio ar polarization polarisation circular spherical ludw
     tilt sense value ellipticity xpd"""
 
 
-def _infer(meanings: set[str], unit: str | None) -> Column:
+def _infer(meanings: set[str], unit: str | None) -> Heading:
     meanings = {word for meaning in meanings for word in meaning.split()}
     components, parts = meanings & set(_COMPONENTS), meanings & set(_PARTS)
     quantities = meanings & {"field", "gain", "power"}
     logarithms = meanings & {"db", "db10", "db20"}
     if "frequency" in meanings:
-        return Column(role="frequency", unit=unit) if len(meanings) == 1 else Column()
+        return Heading(role="frequency", unit=unit) if len(meanings) == 1 else Heading()
     if max(map(len, (components, parts, quantities, logarithms))) > 1:
-        return Column()
+        return Heading()
     is_power = bool(quantities - {"field"})
     if logarithms:
         # Each is the usual dB of one sort of quantity, and twice or half that of the other.
@@ -87,20 +87,20 @@ def _infer(meanings: set[str], unit: str | None) -> Column:
         unit = "db" if usual else min(logarithms)
     is_level = unit not in (None, "deg", "rad", "linear")
     if components & {"theta", "phi"} and not (parts or quantities or is_level):
-        return Column(role=min(components), unit=unit)
+        return Heading(role=min(components), unit=unit)
     if not (components or parts or quantities or is_level):
-        return Column()
+        return Heading()
     part = min(parts, default="phase" if unit in ("deg", "rad") else "magnitude")
     if part == "phase":
         unit = None if unit == "linear" else unit
     elif is_power:
         if part == "imag":
-            return Column()
+            return Heading()
         # abs(GainTotal) is still a ratio of powers.
         part, unit = "gain", unit or ("linear" if parts - {"magnitude"} else None)
     component = min(components, default="")
     prefix = f"e{component}_" if component in ("theta", "phi") else component and f"{component}_"
-    return Column(role=prefix + part, unit=unit)
+    return Heading(role=prefix + part, unit=unit)
 
 
 VOCABULARY = Vocabulary(_LABELS, _WORDS, _infer, word_set(_EXTRAS), traces=True)
