@@ -15,7 +15,7 @@ import typer
 from arraysynth.cli import console
 from arraysynth.cli.console import ProblemEncoding, ProblemFile, reported, require_folder, say
 from arraysynth.core import limits
-from arraysynth.core.errors import InputError, located, require
+from arraysynth.core.errors import InputError, located, refused_as, require
 from arraysynth.core.kinds import FilePath
 from arraysynth.core.parallel import local_processes
 from arraysynth.core.startup import INTERRUPTED
@@ -100,10 +100,9 @@ def _parameter(text: str) -> tuple[str | tuple[str, ...], list[Any]]:
 
 def _values(text: str) -> list[Any]:
     if any(mark in text for mark in "[{\"'"):
-        try:
+        message = "the values are not valid TOML. Check brackets and quotes."
+        with refused_as(message, ValueError, RecursionError):
             return list(tomllib.loads(f"values = [{text}]")["values"])
-        except (ValueError, RecursionError):
-            raise InputError("the values are not valid TOML. Check brackets and quotes.") from None
     return [value for word in text.split(",") for value in _expanded(word.strip())]
 
 

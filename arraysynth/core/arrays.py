@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from arraysynth.core.errors import InputError, require
+from arraysynth.core.errors import refused_as, require
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -39,10 +39,8 @@ def from_db(level_db: ArrayLike) -> Floats:
 
 def finite_array(name: str, values: object, *, complex_ok: bool = False) -> Numbers:
     """Return the values as a float (or complex) array, or say why they are not numbers."""
-    try:
+    with refused_as(f"{name} has rows of different lengths. Make them equal.", ValueError):
         array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} has rows of different lengths. Make them equal.") from None
     what = "numbers" if complex_ok else "real numbers"
     require(array.dtype.kind in ("biufc" if complex_ok else "biuf"), f"{name} must hold {what}.")
     require(np.isfinite(array).all(), f"{name} holds NaN or infinity. Give finite numbers.")

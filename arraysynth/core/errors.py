@@ -47,6 +47,17 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error.__cause__
 
 
+@contextmanager
+def refused_as(message: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn a library's `errors` into an `InputError` with the message. Its own pass as they are."""
+    try:
+        yield
+    except InputError:
+        raise
+    except errors:
+        raise InputError(message) from None
+
+
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """Return a sentence that offers the nearest of the choices, or lists them all."""
     choices = sorted(choices)

@@ -4,10 +4,11 @@ import io
 import zipfile
 
 from arraysynth.core import limits
-from arraysynth.core.errors import InputError
+from arraysynth.core.errors import refused_as
 from arraysynth.core.quiet import ignored_warnings
 
 _MOST_MEMBERS = 10_000
+DAMAGED = "is cut short or damaged. Save or copy it again."
 
 
 def zip_members(data: bytes, endings: tuple[str, ...], remedy: str) -> dict[str, bytes]:
@@ -15,22 +16,18 @@ def zip_members(data: bytes, endings: tuple[str, ...], remedy: str) -> dict[str,
 
     `remedy` is for an archive that is too large.
     """
-    try:
-        with ignored_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [item for item in archive.infolist() if item.filename.endswith(endings)]
-            limits.check_limit("members", len(members), _MOST_MEMBERS, remedy)
-            expanded = sum(member.file_size for member in members)
-            limits.check_limit("bytes once expanded", expanded, limits.FILE_BYTES, remedy)
-            contents = {}
-            for member in members:
-                # Only these two methods stop expanding at the size asked for.
-                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise ValueError
-                with archive.open(member) as stream:
-                    contents[member.filename] = stream.read(member.file_size)
-            return contents
-    except InputError:
-        raise
     # zipfile raises errors of many sorts.
-    except Exception:
-        raise InputError("this file is cut short or damaged. Save or copy it again.") from None
+    refusal = refused_as(f"this file {DAMAGED}", Exception)
+    with refusal, ignored_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = [item for item in archive.infolist() if item.filename.endswith(endings)]
+        limits.check_limit("members", len(members), _MOST_MEMBERS, remedy)
+        expanded = sum(member.file_size for member in members)
+        limits.check_limit("bytes once expanded", expanded, limits.FILE_BYTES, remedy)
+        contents = {}
+        for member in members:
+            # Only these two methods stop expanding at the size asked for.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError
+            with archive.open(member) as stream:
+                contents[member.filename] = stream.read(member.file_size)
+        return contents

@@ -1,7 +1,7 @@
 """The keys with which a user settles what a file leaves open. Every reader shares them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from arraysynth.core.errors import require
@@ -32,6 +32,11 @@ class ReadOptions:
     encoding: str | None = None
     where: Where | None = None
     sheet: Sheet | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "ReadOptions":
+        """Return the options that are among a reader's arguments."""
+        return cls(**{key.name: arguments.get(key.name) for key in fields(cls)})
 
     def refuse(self, keys: Iterable[str], reason: str) -> None:
         """Raise an error if any of these keys is set."""

@@ -5,16 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, Floats
+from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.io.patterns.rows import lines_of, rows_of
-from arraysynth.io.patterns.samples import (
-    Samples,
-    from_circular,
-    from_ludwig,
-    gridded,
-    is_on_ludwig,
-)
+from arraysynth.io.patterns.samples import Basis, Samples, circular_basis, gridded, to_spherical
 from arraysynth.io.tables.cells import shown
 from arraysynth.io.tables.levels import polar
 
@@ -22,6 +16,13 @@ SIGNATURE = r"abs\([^)\n]{1,12}\).{0,80}phase\(.{0,200}ax\.ratio"
 
 _LABEL = re.compile(r"([a-z.]{1,20}) *(?:\(([^)]{0,20})\))? *\[([^\]]{0,20})\]")
 _POWERS = ("dir.", "gain", "grlz", "p")
+_BASES: dict[tuple[str, str], Basis] = {
+    ("theta", "phi"): "spherical",
+    ("horiz", "verti"): "ludwig",
+    ("cross", "copol"): "ludwig",
+    ("verti", "horiz"): "copolar",
+    ("copol", "cross"): "copolar",
+}
 
 
 def read(text: str) -> list[Samples]:
@@ -38,21 +39,22 @@ def read(text: str) -> list[Samples]:
     rows = rows_of([line for line in lines[start + 1 :] if line.text.strip('-,; \t"')], 8)
     theta, phi = rows[:, 0], rows[:, 1]
     sizes = _amplitudes(rows[:, [3, 5]], labels[2][1].strip(), labels[3][2].strip())
-    first, second = polar(sizes, rows[:, [4, 6]]).T
+    values = polar(sizes, rows[:, [4, 6]])
     components = labels[3][1].strip(), labels[5][1].strip()
-    if components == ("theta", "phi"):
-        values = np.column_stack([first, second])
-    elif components in (("horiz", "verti"), ("cross", "copol")):
-        values = from_ludwig(phi, first, second)
-    elif components in (("verti", "horiz"), ("copol", "cross")):
-        values = from_ludwig(phi, second, first)
-    elif components == ("left", "right"):
-        values = _from_circular(theta, phi, second, first)
-    else:
+    if components == ("left", "right"):
+        values = values[:, ::-1]
+        basis = circular_basis(theta, phi, values)
+        if basis is None:
+            raise InputError(
+                "the circular components may be spherical or Ludwig 3, and the field at θ = 0 does "
+                "not settle it. Export linear components."
+            )
+    elif (basis := _BASES.get(components)) is None:
         raise InputError(
             f"the components are {shown(' and '.join(components))}. "
             "Export Theta and Phi, Horizontal and Vertical, Cross and Copol, or Left and Right."
         )
+    values = to_spherical(phi, values, basis)
     return [replace(gridded(theta, phi, values), is_copolar="copol" in components)]
 
 
@@ -66,13 +68,3 @@ def _amplitudes(levels: Floats, quantity: str, unit: str) -> Floats:
     )
     require(levels.min() >= 0, "a linear magnitude is negative. Export the file again.")
     return np.sqrt(levels) if quantity in _POWERS else levels
-
-
-def _from_circular(theta: Floats, phi: Floats, right: Complexes, left: Complexes) -> Complexes:
-    on_ludwig = is_on_ludwig(theta, phi, right, left)
-    require(
-        on_ludwig is not None,
-        "the circular components may be spherical or Ludwig 3, and the field at θ = 0 does not "
-        "settle it. Export linear components.",
-    )
-    return from_circular(phi, right, left, on_ludwig=bool(on_ludwig))

@@ -7,10 +7,11 @@ import numpy as np
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.io.patterns.rows import count_of, lines_of, numbers_in, pairs, rows_of
-from arraysynth.io.patterns.samples import COPY_AGAIN, Samples, from_circular, from_ludwig, gridded
+from arraysynth.io.patterns.samples import COPY_AGAIN, Basis, Samples, gridded, to_spherical
 from arraysynth.io.tables.lines import Line
 
 _LONGEST_TITLE = 20
+_BASES: dict[float, Basis] = {1: "spherical", 2: "ludwig circular", 3: "ludwig"}
 
 
 class _Cut(NamedTuple):
@@ -56,15 +57,11 @@ def _cut(header: list[float], lines: list[Line]) -> _Cut:
     require(width == 2, f"NCOMP is {width:g}, so this is not a far field. Export one.")
     require(sweep in (1, 2), f"ICUT is {sweep:g}. Export polar or conical cuts, 1 or 2.")
     require(
-        components in (1, 2, 3),
+        components in _BASES,
         f"ICOMP is {components:g}, which does not give the complex field. Export 1, 2 or 3.",
     )
     values = pairs(rows_of(lines, 4, int(count)))
     swept: Floats = first + step * np.arange(len(values), dtype=float)
     held: Floats = np.full(len(values), fixed)
     theta, phi = (swept, held) if sweep == 1 else (held, swept)
-    if components == 2:
-        values = from_circular(phi, *values.T, on_ludwig=True)
-    elif components == 3:
-        values = from_ludwig(phi, *values.T)
-    return _Cut(theta, phi, values)
+    return _Cut(theta, phi, to_spherical(phi, values, _BASES[components]))

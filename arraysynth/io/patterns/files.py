@@ -17,7 +17,7 @@ from arraysynth.geometry.directions import from_angles
 from arraysynth.geometry.layouts import METRES, SPEED_OF_LIGHT
 from arraysynth.io.options import Angles, Decimal, ReadOptions, Scale, Sheet, Where
 from arraysynth.io.patterns.formats import read_patterns
-from arraysynth.io.patterns.samples import Samples, from_ludwig
+from arraysynth.io.patterns.samples import Samples, to_spherical
 from arraysynth.io.positions.columns import VOCABULARY
 from arraysynth.io.positions.listing import position_table, read_listing
 from arraysynth.io.tables.unused import interpret
@@ -71,10 +71,7 @@ def pattern_file(
         where: For a table, read only the rows or traces with these values, such as {"h": "2mm"}.
         sheet: The name of a workbook's sheet, or its number from 1.
     """
-    options = ReadOptions(
-        columns, scale, angles, decimal=decimal, encoding=encoding, where=where, sheet=sheet
-    )
-    samples = _read(Path(path), options, format, block)
+    samples = _read(Path(path), ReadOptions.among(locals()), format, block)
     with located(path):
         if offset is not None:
             samples = _recentred(samples, np.array(offset), frequency)
@@ -161,8 +158,8 @@ def _aligned(samples: Samples, copolar: Copolar | None) -> Samples:
         return samples
     phi = np.broadcast_to(samples.phi, samples.values.shape[:3]).ravel()
     # The change of basis is a rotation by φ, which −φ undoes.
-    cross, co = from_ludwig(-phi, *samples.values.reshape(-1, 2).T).T
-    values = from_ludwig(phi, co, cross).reshape(samples.values.shape)
+    on_ludwig = to_spherical(-phi, samples.values.reshape(-1, 2), "ludwig")
+    values = to_spherical(phi, on_ludwig, "copolar").reshape(samples.values.shape)
     return dataclasses.replace(samples, values=values, is_copolar=False)
 
 
@@ -199,15 +196,14 @@ def _indexed(path: Path) -> tuple[list[Path], Floats]:
     data = read_bytes(path)
     with located(path):
         table = position_table(table_text(data, ReadOptions()), ReadOptions())
-        result = interpret(table, VOCABULARY, lambda trial: read_listing(trial, "m"))
-        listing = result.value
+        listing = interpret(table, VOCABULARY, lambda trial: read_listing(trial, "m"))
         places = listing.coordinates
         if listing.files is None or places.units not in METRES:
             raise InputError(
                 "this is not an element index, with a File Name column and X, Y, Z in metres. "
                 "Give one, or a list of pattern files."
             )
-    for note in result.notes:
+    for note in table.notes:
         warn(f"{path}: {note}")
     # An index that is passed around names files beside it, wherever they were first written.
     names = [PureWindowsPath(name).name for name in listing.files]

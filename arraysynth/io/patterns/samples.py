@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.special import cosdg, sindg
@@ -12,6 +13,9 @@ from arraysynth.elements.sphere import cartesian
 
 MOST_ROWS = 4_000_000
 COPY_AGAIN = "If the file is cut short, export or copy it again."
+
+Basis = Literal["spherical", "ludwig", "copolar", "circular", "ludwig circular"]
+"""Eθ and Eφ; Ludwig 3's x and y; its y and x; or the right and left hands on either of those."""
 
 
 @dataclass(frozen=True)
@@ -31,33 +35,31 @@ class Samples:
     notes: tuple[str, ...] = ()
 
 
-def from_ludwig(phi: Floats, x: Complexes, y: Complexes) -> Complexes:
-    """Return Eθ and Eφ, shape (n, 2), from the components of Ludwig's third definition."""
-    return np.column_stack([x * cosdg(phi) + y * sindg(phi), y * cosdg(phi) - x * sindg(phi)])
+def to_spherical(phi: Floats, values: Complexes, basis: Basis) -> Complexes:
+    """Return Eθ and Eφ from two components in a basis. Both have shape (n, 2)."""
+    a, b = values.T[::-1] if basis == "copolar" else values.T
+    if basis in ("circular", "ludwig circular"):
+        # The right hand's unit vector is (â − jb̂)/√2.
+        a, b = (a + b) / 2**0.5, 1j * (b - a) / 2**0.5
+    if basis not in ("spherical", "circular"):
+        a, b = a * cosdg(phi) + b * sindg(phi), b * cosdg(phi) - a * sindg(phi)
+    return np.column_stack([a, b])
 
 
-def from_circular(phi: Floats, right: Complexes, left: Complexes, *, on_ludwig: bool) -> Complexes:
-    """Return Eθ and Eφ, where the right hand's unit vector is (a − jb)/√2.
+def circular_basis(theta: Floats, phi: Floats, values: Complexes) -> Basis | None:
+    """Return the basis of right- and left-hand components, or None if that is left open.
 
-    a and b are Ludwig's x and y if `on_ludwig`, or else θ̂ and φ̂.
-    """
-    a, b = (right + left) / 2**0.5, 1j * (left - right) / 2**0.5
-    return from_ludwig(phi, a, b) if on_ludwig else np.column_stack([a, b])
-
-
-def is_on_ludwig(theta: Floats, phi: Floats, right: Complexes, left: Complexes) -> bool | None:
-    """Return whether circular components are built on Ludwig 3, or None if that is left open.
-
-    Programs build them on that or on θ̂ and φ̂, and no header says which. Only the right
+    Programs build them on Ludwig 3 or on θ̂ and φ̂, and no header says which. Only the right
     reading gives one field at θ = 0.
     """
     if not (phi % 360).any():
-        return False
-    readings = [from_circular(phi, right, left, on_ludwig=each) for each in (False, True)]
+        return "circular"
+    bases: tuple[Basis, ...] = ("circular", "ludwig circular")
     pole = theta == 0
-    fields = [cartesian(theta[pole], phi[pole], *reading[pole].T) for reading in readings]
+    readings = [to_spherical(phi[pole], values[pole], basis) for basis in bases]
+    fields = [cartesian(theta[pole], phi[pole], *reading.T) for reading in readings]
     spreads = [float(np.linalg.norm(field - field[:1])) for field in fields]
-    return spreads[1] < spreads[0] if 10 * min(spreads) < max(spreads) else None
+    return bases[np.argmin(spreads)] if 10 * min(spreads) < max(spreads) else None
 
 
 def gridded(theta: Floats, phi: Floats, values: Complexes) -> Samples:

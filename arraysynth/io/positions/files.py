@@ -65,6 +65,7 @@ def positions(
         where: Read only the rows that hold these values, such as {"station": "CS002"}.
         sheet: The name of a workbook's sheet, or its number from 1.
     """
+    options = ReadOptions.among(locals())
 
     def build(table: Table) -> Array:
         listing = read_listing(table, "m" if is_xml(text) else None)
@@ -92,16 +93,6 @@ def positions(
         note_stations(table)
         return array
 
-    options = ReadOptions(
-        columns=columns,
-        angles=angles,
-        units=units,
-        frame=frame,
-        decimal=decimal,
-        encoding=encoding,
-        where=where,
-        sheet=sheet,
-    )
     data = read_bytes(path)
     with located(path):
         text = table_text(data, options)
@@ -110,11 +101,12 @@ def positions(
             f"positions in XML are lengths, which need a frequency. Add it, in Hz. {_FOR_SOUND}",
         )
         with naming_format(text, Path(path)):
-            result = interpret(position_table(text, options), VOCABULARY, build)
-    doubt = None if encoding else encoding_doubt(data, result.value.names or ())
-    for note in result.notes + [doubt] * bool(doubt):
+            table = position_table(text, options)
+            array = interpret(table, VOCABULARY, build)
+    doubt = None if encoding else encoding_doubt(data, array.names or ())
+    for note in filter(None, [*table.notes, doubt]):
         warn(f"{path}: {note}")
-    return result.value
+    return array
 
 
 def _too_small(found: Coordinates, frequency: float | None, wave_speed: float) -> str | None:

@@ -2,22 +2,15 @@
 
 import re
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
-from arraysynth.core.errors import InputError, suggestion
+from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.io.tables.cells import UNITS, is_number, shown
 from arraysynth.io.tables.labels import Header, Heading, Vocabulary, squashed
 from arraysynth.io.tables.lines import DELIMITERS, MOST_COLUMNS, Line, filled, split
 
 _BRACKETED = re.compile(r"\[[^\[\]]{0,30}\]|\([^()]{0,30}\)")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A line as a header, or the reason why it seems to be one but cannot be."""
-
-    header: Header | None = None
-    mismatch: str | None = None
 
 
 def recognised(header: Header | None) -> int:
@@ -32,8 +25,11 @@ def is_surely_header(header: Header) -> bool:
 
 def read_header(
     lines: list[Line], index: int, delimiter: str, known: Vocabulary, widths: range
-) -> Reading:
-    """Read a line as the header of rows that have one of the `widths`."""
+) -> Header | None:
+    """Return a line as the header of rows that have one of the `widths`, if it is one.
+
+    A line that seems to be their header, but cannot be, is an error.
+    """
     line = lines[index]
     splits = _splits(line.text, delimiter)
     headers = [tuple(map(known.heading, labels)) for labels in splits]
@@ -51,22 +47,20 @@ def read_header(
             # Alone, "dB" would be a level. Under "attenuation" it is not.
             headers = [tuple(Heading(c.label) if c.inferred else c for c in h) for h in headers]
             labelled = max(above, key=recognised)
-            if conflict := _unit_conflict(labelled, units, line.number):
-                return Reading(mismatch=conflict)
             units += [""] * len(labelled)
-            headers.append(tuple(map(_with_unit, labelled, units)))
+            headers.append(tuple(map(partial(_with_unit, line), labelled, units)))
     fitting = [header for header in headers if len(header) in widths]
     best = max(fitting, key=recognised, default=())
     if recognised(best) > (len(best) // 2 if line.is_comment else 0):
-        return Reading(best)
+        return best
     if line.is_comment:
-        return Reading()
-    if any(map(is_surely_header, headers)):
-        return Reading(
-            mismatch=f"the header on line {line.number}, {shown(line.text)}, does not match the "
-            f"rows, which have {widths[0]} values. Mend it, or set columns to name each column."
-        )
-    return Reading(headers[0] if headers[0] in fitting else None)
+        return None
+    require(
+        not any(map(is_surely_header, headers)),
+        f"the header on line {line.number}, {shown(line.text)}, does not match the rows, which "
+        f"have {widths[0]} values. Mend it, or set columns to name each column.",
+    )
+    return headers[0] if headers[0] in fitting else None
 
 
 def given_heading(label: str, known: Vocabulary, filtered: Container[str] = ()) -> Heading:
@@ -108,15 +102,11 @@ def _are_units(units: Sequence[str]) -> bool:
     return is_short and 2 * sum(unit in UNITS for unit in written) > len(written) - (not written)
 
 
-def _unit_conflict(header: Header, units: Sequence[str], number: int) -> str | None:
-    for heading, unit in zip(header, units, strict=False):
-        if heading.role and heading.unit and unit and unit != heading.unit:
-            return (
-                f"the label {shown(heading.label)} and the unit {unit!r} below it, on line "
-                f"{number}, disagree. Mend one, or set columns to name each column."
-            )
-    return None
-
-
-def _with_unit(heading: Heading, unit: str) -> Heading:
+def _with_unit(line: Line, heading: Heading, unit: str) -> Heading:
+    """Return the heading with the unit that stands below it, on this line."""
+    require(
+        not (heading.role and heading.unit and unit) or unit == heading.unit,
+        f"the label {shown(heading.label)} and the unit {unit!r} below it, on line "
+        f"{line.number}, disagree. Mend one, or set columns to name each column.",
+    )
     return replace(heading, unit=unit) if unit else heading

@@ -154,8 +154,11 @@ def _preamble(
             if _resembles(row, good):
                 layout = replace(layout, start=index)
                 continue
-        reading = read_header(lines, index, delimiter, known, widths)
-        header, mismatch = reading.header, reading.mismatch
+        try:
+            header, mismatch = read_header(lines, index, delimiter, known, widths), None
+        except InputError as error:
+            # Another delimiter, or the option `columns`, may yet suit the file.
+            header, mismatch = None, str(error)
         if in_title:
             if header and is_surely_header(header) and not line.is_comment:
                 # What lies between this header and the rows is then a faulty row.

@@ -1,7 +1,7 @@
 """Columns of a table as lengths and angles, with no unit guessed."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def lengths(table: Table, axes: Sequence[Column | None], default: Units | None) 
     """Return the x, y and z columns in one unit, with 0 for one that is absent."""
     units = table.options.units
     written = {unit for column in axes if column for unit in column.read().units if unit}
-    known: tuple[Units, ...] = ("wavelengths", "m", "cm", "mm", "in", "ft")
+    known: tuple[Units, ...] = get_args(Units)
     for unit in sorted(written.difference(known)):
         raise InputError(
             f"the positions are in {unit[:20]!r}. Convert them to one of {', '.join(known)}."

@@ -28,9 +28,8 @@ def selected(table: Table) -> Table:
             found = {cell for cell in set(cells) if _matches(cell, unit, str(value).strip())}
             require(found, f"no row has {key} = {value!r}. Choose from: {listed_values(cells)}.")
             matching |= found
-        notes = list(table.notes)
         if "" in cells and "" not in matching:
-            notes.append(
+            table.notes.append(
                 f"rows with an empty {key} were left out, the first on {table.place} "
                 f"{table.lines[cells.index('')]}. If cells are merged, fill in every row."
             )
@@ -40,7 +39,6 @@ def selected(table: Table) -> Table:
             rows=[table.rows[row] for row in kept],
             lines=[table.lines[row] for row in kept],
             filtered=table.filtered | {column.index},
-            notes=notes,
         )
     return table
 

@@ -30,7 +30,8 @@ class Table:
 
     `lines` numbers each row's line in the file. `counted` says that the row count came first,
     and `commented` that the header is in a comment. `filtered` indexes the columns that chose the
-    rows. A reader adds any warnings to `notes`. A changed copy starts with no column used.
+    rows. A reader adds any warnings to `notes`. A changed copy shares those, but starts with no
+    column used.
     """
 
     header: Header | None

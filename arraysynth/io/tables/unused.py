@@ -8,8 +8,8 @@ import difflib
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 from arraysynth.core.errors import InputError
 from arraysynth.io.tables.cells import UNITS, is_number, shown
@@ -37,39 +37,32 @@ _SAMPLE_CELLS = 1000
 _SET_COLUMNS = "Set columns to name each column, with '-' for one to skip."
 
 
-@dataclass(frozen=True)
-class Interpretation(Generic[_Value]):
-    """What a table holds, and the warnings that go with it."""
-
-    value: _Value
-    notes: list[str]
-
-
-def interpret(
-    table: Table, known: Vocabulary, read: Callable[[Table], _Value]
-) -> Interpretation[_Value]:
-    """Return what `read` makes of the table, with a note that names any column left unused.
+def interpret(table: Table, known: Vocabulary, read: Callable[[Table], _Value]) -> _Value:
+    """Return what `read` makes of the table, whose `notes` then name any column left unused.
 
     An inferred role never costs the user a file that its listed labels suffice for: if the column
     cannot be read, it is left out and the note says why.
     """
+    earlier_notes = list(table.notes)
 
-    def attempt(left_out: set[str], reason: str = "") -> Interpretation[_Value]:
+    def attempt(left_out: set[str], reason: str = "") -> _Value:
         header = table.header and tuple(
             Heading(c.label) if c.inferred and c.role in left_out else c for c in table.header
         )
-        if table.commented and left_out and recognised(header) <= len(table.columns) // 2:
-            # Without those labels the comment is only a comment.
-            bare = replace(table, header=None, notes=list(table.notes))
-            note = f"the comment above the rows was not taken as their header: {reason}"
-            return Interpretation(read(bare), [*bare.notes, note])
-        trial = replace(table, header=header, notes=list(table.notes))
+        # Without those labels a comment may be only a comment.
+        is_comment = table.commented and left_out and recognised(header) <= len(table.columns) // 2
+        trial = replace(table, header=None if is_comment else header, notes=list(earlier_notes))
         value = read(trial)
-        if header is None:
+        if is_comment:
+            trial.notes.append(
+                f"the comment above the rows was not taken as their header: {reason}"
+            )
+        elif header is not None:
             # A reader gives a role to every column of a table with no header, or refuses it.
-            return Interpretation(value, trial.notes)
-        unread = [c for c in trial.columns if c.role != table.columns[c.index].role]
-        return Interpretation(value, trial.notes + _unused_note(trial, known, unread, reason))
+            unread = [c for c in trial.columns if c.role != table.columns[c.index].role]
+            trial.notes.extend(_unused_note(trial, known, unread, reason))
+        table.notes[:] = trial.notes
+        return value
 
     try:
         return attempt(set())

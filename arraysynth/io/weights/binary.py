@@ -15,9 +15,9 @@ import numpy as np
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Numbers
-from arraysynth.core.errors import InputError, require
+from arraysynth.core.errors import InputError, refused_as, require
 from arraysynth.core.quiet import ignored_warnings
-from arraysynth.io.archives import zip_members
+from arraysynth.io.archives import DAMAGED, zip_members
 
 _MATLAB_TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "bBhHiIfdqQ", strict=True))
 _MATLAB_NUMERIC_CLASSES = range(6, 16)
@@ -38,33 +38,26 @@ def read_arrays(data: bytes) -> dict[str, Numbers] | None:
     if data.startswith(b"MATLAB") and data[124:128] in (b"\0\1IM", b"\1\0MI"):
         return _matlab(data)
     require(
-        not (data.startswith(b"MATLAB 7.3") or data.startswith(b"\x89HDF")),
+        not data.startswith((b"MATLAB 7.3", b"\x89HDF")),
         "this is an HDF5 file. In MATLAB, save it again with '-v7'.",
     )
     return None
 
 
-def _damaged(sort: str) -> InputError:
-    return InputError(f"this {sort} file is cut short or damaged. Save or copy it again.")
-
-
 def _npy(data: bytes) -> Numbers | None:
     stream = io.BytesIO(data)
     formats: Any = np.lib.format
-    try:
-        with ignored_warnings():
-            is_first = formats.read_magic(stream) == (1, 0)
-            read = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
-            shape, by_column, dtype = read(stream)
+    # The header is a Python literal, and its parser raises errors of many sorts.
+    with refused_as(f"this NumPy file {DAMAGED}", Exception), ignored_warnings():
+        is_first = formats.read_magic(stream) == (1, 0)
+        read = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+        shape, by_column, dtype = read(stream)
         if dtype.kind not in "biufc":
             return None
         values = np.frombuffer(data, dtype, offset=stream.tell())
         if min(shape, default=0) < 0:
             raise ValueError
         return values.reshape(shape, order="F" if by_column else "C")
-    # The header is a Python literal, and its parser raises errors of many sorts.
-    except Exception:
-        raise _damaged("NumPy") from None
 
 
 def _npz(data: bytes) -> dict[str, Numbers] | None:
@@ -79,7 +72,8 @@ def _matlab(data: bytes) -> dict[str, Numbers]:
     order = "<" if data[126:128] == b"IM" else ">"
     arrays: dict[str, Numbers] = {}
     expanded = 0
-    try:
+    errors = struct.error, zlib.error, ValueError, LookupError, StopIteration
+    with refused_as(f"this MATLAB file {DAMAGED}", *errors):
         for count, (code, body) in enumerate(_fields(memoryview(data)[128:], order), 1):
             limits.check_limit("variables", count, _MOST_VARIABLES, _SAVE_LESS)
             if code == _COMPRESSED:
@@ -93,10 +87,6 @@ def _matlab(data: bytes) -> dict[str, Numbers]:
                 code, body = next(_fields(memoryview(content), order))
             if code == _MATRIX and len(body):
                 arrays |= _matrix(body, order)
-    except InputError:
-        raise
-    except (struct.error, zlib.error, ValueError, LookupError, StopIteration):
-        raise _damaged("MATLAB") from None
     return arrays
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, weight_vector
 from arraysynth.core.errors import located, require, warn
 from arraysynth.core.kinds import FilePath, checked_arguments
@@ -13,10 +14,12 @@ from arraysynth.geometry.layouts import Units
 from arraysynth.io.atomic import write_atomically
 from arraysynth.io.options import TABLE_KEYS, Angles, Decimal, ReadOptions, Scale, Sheet, Where
 from arraysynth.io.tables.cells import LARGEST
+from arraysynth.io.tables.layout import read_table
 from arraysynth.io.tables.workbook import table_text
 from arraysynth.io.text import read_bytes
 from arraysynth.io.unsupported import naming_format
 from arraysynth.io.weights.binary import read_arrays
+from arraysynth.io.weights.columns import VOCABULARY
 from arraysynth.io.weights.matching import matched
 from arraysynth.io.weights.table import read_weights
 from arraysynth.io.weights.variables import rows_from_arrays, unused_variables
@@ -87,10 +90,7 @@ def load_weights(
         where: Read only the rows that hold these values, such as {"beam": 3}.
         sheet: The name of a workbook's sheet, or its number from 1.
     """
-    given = checked_arguments(load_weights, locals())
-    options = ReadOptions(
-        **{key: given[key] for key in (*TABLE_KEYS, "units", "encoding", "sheet")}
-    )
+    options = ReadOptions.among(checked_arguments(load_weights, locals()))
     path = Path(path).expanduser()
     data = read_bytes(path)
     with located(path):
@@ -99,8 +99,8 @@ def load_weights(
             require(variable is None, "variable applies to .npz and .mat files only. Remove it.")
             text = table_text(data, options)
             with naming_format(text, path):
-                result = read_weights(text, array, options)
-            weights, notes = result.value, result.notes
+                table = read_table(text, VOCABULARY, options, limits.ELEMENTS)
+                weights, notes = read_weights(table, array), table.notes
         else:
             options.refuse([*TABLE_KEYS, "sheet"], "applies to tables only")
             weights = matched(rows_from_arrays(arrays, variable, options.units), array)

@@ -4,20 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes
 from arraysynth.core.errors import InputError, require
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import Units
-from arraysynth.io.options import ReadOptions
 from arraysynth.io.tables.flags import dead_rows
 from arraysynth.io.tables.labels import Heading, squashed, words_of
-from arraysynth.io.tables.layout import read_table
 from arraysynth.io.tables.levels import accept_repeats, complex_values
 from arraysynth.io.tables.quantities import lengths
 from arraysynth.io.tables.selection import advising_filter, selected
 from arraysynth.io.tables.table import Table, counts_up
-from arraysynth.io.tables.unused import Interpretation, interpret
+from arraysynth.io.tables.unused import interpret
 from arraysynth.io.weights.columns import VOCABULARY
 from arraysynth.io.weights.matching import Rows, is_taken_in_order, matched
 
@@ -32,7 +29,7 @@ _PLACES = {"theta", "θ", "r", "rho", "radius"}
 _ELEMENT_NUMBERS = ("index", "idx", "n", "no", "number", "element", "elementno", "elementnumber")
 
 
-def read_weights(text: str, array: Array | None, options: ReadOptions) -> Interpretation[Complexes]:
+def read_weights(table: Table, array: Array | None) -> Complexes:
     """Return one weight per element of the array, or the file's own order without one."""
 
     def read(trial: Table) -> Complexes:
@@ -43,8 +40,7 @@ def read_weights(text: str, array: Array | None, options: ReadOptions) -> Interp
             _note_order(trial)
         return weights
 
-    table = selected(read_table(text, VOCABULARY, options, limits.ELEMENTS))
-    return interpret(_with_checked_roles(table), VOCABULARY, read)
+    return interpret(_with_checked_roles(selected(table)), VOCABULARY, read)
 
 
 def _with_checked_roles(table: Table) -> Table:

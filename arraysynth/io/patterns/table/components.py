@@ -1,12 +1,12 @@
 """A pattern table's field: two components in any basis, or one scalar."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats, Ints
 from arraysynth.core.errors import InputError, require
+from arraysynth.io.patterns.samples import Basis
 from arraysynth.io.tables.levels import (
     LEVELS,
     accept_levels,
@@ -18,8 +18,6 @@ from arraysynth.io.tables.levels import (
 )
 from arraysynth.io.tables.quantities import degrees
 from arraysynth.io.tables.table import Column, Table
-
-Basis = Literal["spherical", "ludwig", "circular", "copolar"]
 
 SET_COLUMNS = "Set columns to name each column, such as ['theta', 'phi', 'gain_db', 'phase_deg']."
 SECOND_GAIN = "second gain"

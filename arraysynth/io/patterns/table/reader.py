@@ -11,11 +11,10 @@ from arraysynth.io.options import ReadOptions
 from arraysynth.io.patterns.samples import (
     MOST_ROWS,
     Samples,
-    from_circular,
-    from_ludwig,
+    circular_basis,
     gridded,
-    is_on_ludwig,
     stacked,
+    to_spherical,
 )
 from arraysynth.io.patterns.table.columns import VOCABULARY
 from arraysynth.io.patterns.table.components import SECOND_GAIN, SET_COLUMNS, Field, read_field
@@ -38,8 +37,8 @@ def read_pattern_table(text: str, options: ReadOptions) -> Samples:
     """Return the file's one pattern."""
     most_rows = MOST_ROWS // 4
     table = in_long_form(read_table(text, VOCABULARY, options, most_rows), most_rows)
-    result = interpret(_with_checked_roles(selected(table)), VOCABULARY, _pattern)
-    return replace(result.value, notes=tuple(result.notes))
+    pattern = interpret(_with_checked_roles(selected(table)), VOCABULARY, _pattern)
+    return replace(pattern, notes=tuple(table.notes))
 
 
 def _with_checked_roles(table: Table) -> Table:
@@ -118,22 +117,17 @@ def _has_two_sides(theta: Floats, values: Complexes, layers: Ints) -> bool:
 
 def _spherical(table: Table, theta: Floats, phi: Floats, field: Field, layers: Ints) -> Complexes:
     """Return a scalar field as it is, and any other as Eθ and Eφ."""
-    if field.basis in (None, "spherical"):
-        return field.values
-    first, second = field.values.T
-    if field.basis == "ludwig":
-        return from_ludwig(phi, first, second)
-    if field.basis == "copolar":
-        return from_ludwig(phi, second, first)
+    if field.basis != "circular":
+        return to_spherical(phi, field.values, field.basis) if field.basis else field.values
     # One frequency tells the basis, as the field at the pole differs from one to the next.
     lowest = layers == 0
-    on_ludwig = is_on_ludwig(theta[lowest], phi[lowest], first[lowest], second[lowest])
-    if on_ludwig is None:
+    basis = circular_basis(theta[lowest], phi[lowest], field.values[lowest])
+    if basis is None:
         table.notes.append(
             "the circular components were taken to be built on θ̂ and φ̂, not on Ludwig 3, as the "
             "field at θ = 0 does not settle it. Export linear components to be sure."
         )
-    return from_circular(phi, first, second, on_ludwig=bool(on_ludwig))
+    return to_spherical(phi, field.values, basis or "circular")
 
 
 def _accept_variables(table: Table) -> None:

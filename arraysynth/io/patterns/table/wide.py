@@ -37,7 +37,7 @@ def in_long_form(table: Table, most_rows: int) -> Table:
         cut[column.label] = index
         quantities.setdefault(column.label, replace(column, settings=()))
     for values, cut in cuts.items():
-        for label in quantities.keys() - cut.keys():
+        for label in sorted(quantities.keys() - cut.keys()):
             place = " ".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
             raise InputError(f"{shown(label)} has no trace at {place[:80]}. Export every trace.")
     limits.check_limit("rows", len(cuts) * len(table.rows), most_rows, "Export a coarser grid.")
