@@ -1,9 +1,7 @@
 """The `solve`, `check`, `export` and `example` commands."""
 
 import importlib.metadata
-import sys
 import tempfile
-import tomllib
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,15 +14,16 @@ from arraysynth.cli.console import (
     Plots,
     ProblemEncoding,
     ProblemFile,
+    leave,
+    option,
     reported,
     require_folder,
     say,
 )
 from arraysynth.core.errors import InputError, located, require
-from arraysynth.core.startup import INTERRUPTED
 from arraysynth.io.atomic import WriteError, write_together
 from arraysynth.io.design import load_design
-from arraysynth.io.examples import companions, example_file, example_files
+from arraysynth.io.examples import companions, example_file, example_files, table_of
 from arraysynth.io.problem import load_problem
 from arraysynth.io.text import read_text
 from arraysynth.io.weights import load_weights, save_weights
@@ -55,13 +54,9 @@ _HEADLINE_METRICS = (
 )
 
 
-def _option(text: str) -> Any:
-    return typer.Option(help=text, show_default=False)
-
-
-_Sheet = Annotated[str | None, _option("The sheet of a workbook of weights: its name or number.")]
+_Sheet = Annotated[str | None, option("The sheet of a workbook of weights: its name or number.")]
 _Where = Annotated[
-    list[str] | None, _option("COLUMN=VALUE: read only those rows of the weights. May be repeated.")
+    list[str] | None, option("COLUMN=VALUE: read only those rows of the weights. May be repeated.")
 ]
 
 
@@ -97,15 +92,15 @@ def _main(
 def _solve(
     file: ProblemFile,
     out: Annotated[
-        Path | None, _option("Folder for the results. [default: out/<file's name>]")
+        Path | None, option("Folder for the results. [default: out/<file's name>]")
     ] = None,
     plots: Plots = True,
-    backend: Annotated[str, typer.Option(help="native or cvxpy.")] = "native",
-    solver: Annotated[str | None, _option("With --backend cvxpy: any solver that it has.")] = None,
-    start: Annotated[Path | None, _option("A design.json or a weights file to start from.")] = None,
-    time_limit: Annotated[float | None, _option("Seconds after which to stop and report.")] = None,
-    seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
-    starts: Annotated[int, typer.Option(help="Starts for a local search.")] = 4,
+    backend: Annotated[str, option("native or cvxpy.")] = "native",
+    solver: Annotated[str | None, option("With --backend cvxpy: any solver that it has.")] = None,
+    start: Annotated[Path | None, option("A design.json or a weights file to start from.")] = None,
+    time_limit: Annotated[float | None, option("Seconds after which to stop and report.")] = None,
+    seed: Annotated[int, option("Seeds every random choice.")] = 0,
+    starts: Annotated[int, option("Starts for a local search.")] = 4,
     encoding: ProblemEncoding = None,
     sheet: _Sheet = None,
     where: _Where = None,
@@ -128,16 +123,12 @@ def _solve(
         except InfeasibleError as error:
             say(f"{file}: {error}")
             _save(out, error.conflict, plots)
-            has_earlier = (out / "weights.csv").exists()
-            say(
-                f"Report written to {out}"
-                + ". The weights there are an earlier run's." * has_earlier
-            )
+            caution = ". The weights there are an earlier run's." * (out / "weights.csv").exists()
+            say(f"Report written to {out}{caution}")
             raise typer.Exit(console.INFEASIBLE) from None
         except Interrupted as stop:
             _save(out / "interrupted", stop.design, False)
-            say(f"interrupted: the weights reached so far are in {out / 'interrupted'}", sys.stderr)
-            raise typer.Exit(INTERRUPTED) from None
+            leave(f"interrupted: the weights reached so far are in {out / 'interrupted'}")
         _finish(design, out, plots)
 
 
@@ -145,18 +136,16 @@ def _solve(
 def _check(
     file: ProblemFile,
     weights: Annotated[Path, typer.Argument(help="Weights: text, .xlsx, NumPy or MATLAB.")],
-    out: Annotated[Path | None, _option("Folder for a report. [default: write nothing]")] = None,
+    out: Annotated[Path | None, option("Folder for a report. [default: write nothing]")] = None,
     plots: Plots = True,
-    rescale: Annotated[
-        bool, typer.Option(help="Scale the weights to suit the mask first.")
-    ] = False,
-    columns: Annotated[str | None, _option("The columns' meanings, such as real,imag.")] = None,
-    scale: Annotated[str | None, _option("Of the magnitudes: db, amplitude or power.")] = None,
-    angles: Annotated[str | None, _option("Of the phases: deg or rad.")] = None,
-    units: Annotated[str | None, _option("Of any positions in the weights file.")] = None,
-    variable: Annotated[str | None, _option("The name inside a MATLAB or NumPy file.")] = None,
-    decimal: Annotated[str | None, _option("The decimal mark: . or ,")] = None,
-    encoding: Annotated[str | None, _option("The weights file's code page.")] = None,
+    rescale: Annotated[bool, option("Scale the weights to suit the mask first.")] = False,
+    columns: Annotated[str | None, option("The columns' meanings, such as real,imag.")] = None,
+    scale: Annotated[str | None, option("Of the magnitudes: db, amplitude or power.")] = None,
+    angles: Annotated[str | None, option("Of the phases: deg or rad.")] = None,
+    units: Annotated[str | None, option("Of any positions in the weights file.")] = None,
+    variable: Annotated[str | None, option("The name inside a MATLAB or NumPy file.")] = None,
+    decimal: Annotated[str | None, option("The decimal mark: . or ,")] = None,
+    encoding: Annotated[str | None, option("The weights file's code page.")] = None,
     problem_encoding: ProblemEncoding = None,
     sheet: _Sheet = None,
     where: _Where = None,
@@ -165,13 +154,11 @@ def _check(
     with reported():
         problem = load_problem(file, encoding=problem_encoding)
         options: dict[str, Any] = {
+            "columns": columns and columns.split(","),
             "scale": scale,
             "angles": angles,
             "units": units,
             "variable": variable,
-        }
-        options |= {
-            "columns": columns and columns.split(","),
             "decimal": decimal,
             "encoding": encoding,
             "sheet": sheet,
@@ -188,9 +175,9 @@ def _export(
     design: Annotated[Path, typer.Argument(help="The design.json that a solve wrote.")],
     to: Annotated[Path, typer.Argument(help="The file to write. Its suffix picks the format.")],
     format: Annotated[
-        str | None, _option("csv, npy, npz, mat, hfss_modal, hfss_terminal or hfss_array.")
+        str | None, option("csv, npy, npz, mat, hfss_modal, hfss_terminal or hfss_array.")
     ] = None,
-    names: Annotated[Path | None, _option("A file of source names, one per line.")] = None,
+    names: Annotated[Path | None, option("A file of source names, one per line.")] = None,
 ) -> None:
     """Write a design's weights for NumPy, MATLAB or HFSS."""
     with reported():
@@ -204,17 +191,12 @@ def _export(
 @app.command("example")
 def _example(
     name: Annotated[str | None, typer.Argument(help="Leave out to list them.")] = None,
-    out: Annotated[Path, typer.Option(help="Folder to write into.")] = Path(),
+    out: Annotated[Path, option("Folder to write into.")] = Path(),
 ) -> None:
     """List the bundled problems, or write one out."""
     with reported():
         if name is None:
-            files = example_files().items()
-            say(
-                aligned(
-                    [(key, tomllib.loads(path.read_text("utf-8"))["title"]) for key, path in files]
-                )
-            )
+            say(aligned([(key, table_of(path)["title"]) for key, path in example_files().items()]))
             return
         source = example_file(name)
         copies = {out / path.name: path.read_bytes() for path in (source, *companions(source))}
@@ -258,13 +240,10 @@ def _save(out: Path, result: Design | Conflict, plots: bool) -> None:
 
 def _show(design: Design) -> None:
     say(design)
-    shown = [
-        (METRIC_LABELS[key], design.metrics[key])
-        for key in _HEADLINE_METRICS
-        if key in design.metrics
-    ]
-    if shown:
-        say(
-            "\n"
-            + aligned([(label, f"{value:z.4g} {unit}".rstrip()) for (label, unit), value in shown])
-        )
+    rows = []
+    for key in _HEADLINE_METRICS:
+        if key in design.metrics:
+            label, unit = METRIC_LABELS[key]
+            rows.append((label, f"{design.metrics[key]:z.4g} {unit}".rstrip()))
+    if rows:
+        say("\n" + aligned(rows))

@@ -5,26 +5,36 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
 
-from arraysynth.core.errors import DesignWarning, InputError, SolverError
+from arraysynth.core.errors import DesignWarning, InputError, SolverError, require
 from arraysynth.core.startup import INTERRUPTED
 from arraysynth.core.text import printable
 
 MISSED, BAD_INPUT, INFEASIBLE, SOLVER_FAILED = 1, 2, 3, 4
 
+
+def option(text: str) -> Any:
+    """Return an option with this help. Its default is shown too, unless that is None."""
+    return typer.Option(help=text)
+
+
 ProblemFile = Annotated[Path, typer.Argument(help="A problem file (TOML).", show_default=False)]
-ProblemEncoding = Annotated[
-    str | None, typer.Option(help="The problem file's code page, such as gbk.", show_default=False)
-]
+ProblemEncoding = Annotated[str | None, option("The problem file's code page, such as gbk.")]
 Plots = Annotated[bool, typer.Option("--plots/--no-plots", help="Write figures and report.html.")]
 
 
 def say(text: object, stream: TextIO | None = None) -> None:
     """Print text, even where the console's code page lacks some of its characters."""
     print(printable(str(text)), file=stream)
+
+
+def leave(message: str, code: int = INTERRUPTED) -> NoReturn:
+    """Say on standard error why the command ends early, and exit with the code."""
+    say(message, sys.stderr)
+    raise typer.Exit(code) from None
 
 
 @contextmanager
@@ -36,20 +46,15 @@ def reported() -> Iterator[None]:
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", sys.stderr)
             yield
     except (InputError, SolverError) as error:
-        say(f"error: {error}", sys.stderr)
-        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else SOLVER_FAILED) from None
+        leave(f"error: {error}", BAD_INPUT if isinstance(error, InputError) else SOLVER_FAILED)
     except MemoryError:
-        say("error: this machine ran out of memory. Use a smaller array.", sys.stderr)
-        raise typer.Exit(SOLVER_FAILED) from None
+        leave("error: this machine ran out of memory. Use a smaller array.", SOLVER_FAILED)
     except KeyboardInterrupt:
-        say("interrupted", sys.stderr)
-        raise typer.Exit(INTERRUPTED) from None
+        leave("interrupted")
 
 
 def require_folder(folder: Path) -> None:
     """Refuse an output folder that cannot be made, before any time is spent."""
-    nearest = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    if not nearest.is_dir():
-        raise InputError(f"--out {folder}: {nearest} is a file. Give a folder.")
+    absolute = folder.absolute()
+    nearest = next(path for path in (absolute, *absolute.parents) if path.exists())
+    require(nearest.is_dir(), f"--out {folder}: {nearest} is a file. Give a folder.")

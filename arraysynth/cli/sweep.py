@@ -1,33 +1,40 @@
 """The `sweep` command."""
 
-import io
 import re
-import sys
 import tomllib
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from arraysynth.cli import console
-from arraysynth.cli.console import ProblemEncoding, ProblemFile, reported, require_folder, say
+from arraysynth.cli.console import (
+    ProblemEncoding,
+    ProblemFile,
+    leave,
+    option,
+    reported,
+    require_folder,
+    say,
+)
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, located, refused_as, require
 from arraysynth.core.kinds import FilePath
 from arraysynth.core.parallel import local_processes
-from arraysynth.core.startup import INTERRUPTED
 from arraysynth.io.atomic import WriteError, write_together
 from arraysynth.io.problem import load_problem
 from arraysynth.io.text import plain
 from arraysynth.plots.style import WIDE
 from arraysynth.plots.trade import trade_curve
+from arraysynth.report.gallery import rendered
 from arraysynth.studies.cluster import cluster_at
 from arraysynth.studies.parameters import MOST_POINTS
 from arraysynth.studies.sweep import sweep
-from arraysynth.studies.table import Sweep, csv_text
+from arraysynth.studies.table import csv_text
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
 _VARY = (
@@ -38,20 +45,20 @@ _VARY = (
 
 def sweep_command(
     file: ProblemFile,
-    vary: Annotated[list[str], typer.Option(help=_VARY, show_default=False)],
+    vary: Annotated[list[str], option(_VARY)],
     out: Annotated[
-        Path | None, typer.Option(help="Folder for the results. [default: out/<file's name>-sweep]")
+        Path | None, option("Folder for the results. [default: out/<file's name>-sweep]")
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Local processes. [default: every core, if that pays]")
+        int | None, option("Local processes. [default: every core, if that pays]")
     ] = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    scheduler: Annotated[str | None, option("A Dask scheduler's address.")] = None,
     plots: Annotated[bool, typer.Option("--plots/--no-plots", help="Write sweep.png.")] = True,
-    backend: Annotated[str, typer.Option(help="native or cvxpy.")] = "native",
-    solver: Annotated[str | None, typer.Option(help="With --backend cvxpy: its solver.")] = None,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds for each point.")] = None,
-    seed: Annotated[int, typer.Option(help="Seeds every random choice.")] = 0,
-    starts: Annotated[int, typer.Option(help="Starts for a local search.")] = 4,
+    backend: Annotated[str, option("native or cvxpy.")] = "native",
+    solver: Annotated[str | None, option("With --backend cvxpy: its solver.")] = None,
+    time_limit: Annotated[float | None, option("Seconds for each point.")] = None,
+    seed: Annotated[int, option("Seeds every random choice.")] = 0,
+    starts: Annotated[int, option("Starts for a local search.")] = 4,
     encoding: ProblemEncoding = None,
 ) -> None:
     """Solve a problem over a range of any parameters. Run it again to resume or extend it."""
@@ -67,11 +74,11 @@ def sweep_command(
             with _executor(workers, scheduler) as executor, located(file):
                 result = sweep(problem, parameters, executor=executor, **options)
         except KeyboardInterrupt:
-            say("interrupted: finished points are kept. Repeat the command to go on.", sys.stderr)
-            raise typer.Exit(INTERRUPTED) from None
+            leave("interrupted: finished points are kept. Repeat the command to go on.")
         say(result)
         files: dict[FilePath, bytes | str] = {out / "sweep.csv": csv_text(result)}
-        files |= {out / "sweep.png": _picture(result)} if plots else {}
+        if plots:
+            files[out / "sweep.png"] = rendered(partial(trade_curve, result), WIDE)
         try:
             # An earlier curve would be taken for this table's.
             write_together(files, remove=[] if plots else [out / "sweep.png"])
@@ -113,8 +120,8 @@ def _expanded(word: str) -> list[Any]:
         is_number = re.fullmatch(_NUMBER, word)
         return [_number(Decimal(word)) if is_number else words.get(word.lower(), word)]
     found = re.fullmatch(":".join([_NUMBER] * 3), word)
-    require(found, f"{word!r} is not a range. Give start:stop:step, such as 0:60:15.")
-    assert found is not None
+    if found is None:
+        raise InputError(f"{word!r} is not a range. Give start:stop:step, such as 0:60:15.")
     # Decimal steps land on the numbers as typed, so a longer range finds its earlier points.
     start, stop, step = map(Decimal, found.groups())
     require(
@@ -128,12 +135,3 @@ def _expanded(word: str) -> list[Any]:
 
 def _number(value: Decimal) -> float:
     return int(value) if value == int(value) and abs(value) < 1e15 else float(value)
-
-
-def _picture(result: Sweep) -> bytes:
-    from matplotlib.figure import Figure
-
-    figure, stream = Figure(figsize=WIDE, layout="constrained"), io.BytesIO()
-    trade_curve(result, ax=figure.add_subplot())
-    figure.savefig(stream, format="png", dpi=130)
-    return stream.getvalue()

@@ -155,8 +155,11 @@ def to_table(value: Any, *, embed: bool = False) -> Any:
 
 
 def call_with_table(
-    function: Callable[..., Any], table: Mapping[str, Any], folder: Path | None, depth: int = 0
-) -> Any:
+    function: Callable[..., _Result],
+    table: Mapping[str, Any],
+    folder: Path | None = None,
+    depth: int = 0,
+) -> _Result:
     """Call a constructor with a table's keys, building nested tables and resolving paths."""
     arguments = _lowered(table)
     _check_keys(function, arguments)

@@ -60,7 +60,11 @@ def run_all(
     Every task gets one BLAS thread. Leaving the loop early cancels the tasks that are left.
     If a worker dies, the tasks that can still finish do so, and then `WorkerError` is raised.
     """
-    require_executor(executor)
+    require(
+        executor is None or isinstance(executor, Executor),
+        f"executor is of type {type(executor).__name__}. Give a concurrent.futures.Executor; "
+        "for a Dask client, that is client.get_executor().",
+    )
     tasks = list(tasks)
     workers = _workers(len(tasks)) if executor is None and worthwhile else 1
     parcels = None
@@ -89,15 +93,6 @@ def run_all(
     else:
         with local_processes(workers) as pool:
             yield from _gather(pool, parcels)
-
-
-def require_executor(executor: object) -> None:
-    """Refuse what is neither an executor nor None."""
-    require(
-        executor is None or isinstance(executor, Executor),
-        f"executor is of type {type(executor).__name__}. Give a concurrent.futures.Executor; "
-        "for a Dask client, that is client.get_executor().",
-    )
 
 
 def in_task() -> bool:

@@ -16,17 +16,18 @@ import numpy as np
 
 from arraysynth.core.arrays import weight_vector
 from arraysynth.core.errors import InputError, located, require
-from arraysynth.core.kinds import FilePath
+from arraysynth.core.kinds import FilePath, call_with_table
 from arraysynth.io.atomic import write_atomically
-from arraysynth.io.problem import problem_from_table
 from arraysynth.io.text import read_text
 from arraysynth.result.design import Design, Status
 from arraysynth.result.margins import Margin, Place
-from arraysynth.spec.problem import problem_table
+from arraysynth.spec.problem import Problem, problem_table
 
 FORMAT_VERSION = 1
 _FORMAT = "arraysynth design"
 _TYPES = {"f": "<f8", "c": "<c16", "i": "<i8", "u": "<i8", "b": "|b1"}
+DAMAGE = ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError
+"""What JSON that is torn, or is not of the form expected, makes its reader raise."""
 
 
 def save_design(path: FilePath, design: Design) -> None:
@@ -127,22 +128,15 @@ def load_design(
             return _design(table)
         except InputError:
             raise
-        except (
-            ValueError,
-            TypeError,
-            KeyError,
-            AttributeError,
-            OverflowError,
-            RecursionError,
-        ) as error:
+        except DAMAGE as error:
             raise InputError(
                 f"this design is damaged or cut short ({error!r:.200}). Save it again."
             ) from None
 
 
 def _design(table: dict[str, Any]) -> Design:
-    problem = problem_from_table(table["problem"])
-    margins = tuple(Margin(**item | {"where": _place(item["where"])}) for item in table["margins"])
+    problem = call_with_table(Problem, table["problem"])
+    margins = tuple(map(_margin, table["margins"]))
     levels = [table["objective_db"], table["bound_db"] or 0, *(item.margin_db for item in margins)]
     is_sound = table["status"] in get_args(Status) and all(map(math.isfinite, levels))
     if not is_sound or len(margins) != len(problem.constraints):
@@ -158,9 +152,7 @@ def _design(table: dict[str, Any]) -> Design:
     return Design(**table | decoded)
 
 
-def _place(table: dict[str, Any] | None) -> Place | None:
-    return (
-        None
-        if table is None
-        else Place(**table | {"steer": table["steer"] and tuple(table["steer"])})
-    )
+def _margin(table: dict[str, Any]) -> Margin:
+    if (where := table["where"]) is not None:
+        where = Place(**where | {"steer": where["steer"] and tuple(where["steer"])})
+    return Margin(**table | {"where": where})

@@ -2,6 +2,7 @@
 
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from arraysynth.core.errors import require, suggestion
 from arraysynth.io.problem import load_problem
@@ -12,9 +13,7 @@ def example_files() -> dict[str, Path]:
     """Return each bundled problem file by name."""
     package = Path(__file__).parents[1]
     # A wheel carries the folder inside the package; a checkout has it alongside.
-    folder = (
-        package / "problems" if (package / "problems").is_dir() else package.parent / "problems"
-    )
+    folder = (package if (package / "problems").is_dir() else package.parent) / "problems"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
@@ -25,14 +24,15 @@ def example_file(name: str) -> Path:
     return files[name]
 
 
+def table_of(path: Path) -> dict[str, Any]:
+    """Return a bundled problem's table, without building the problem."""
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
 def companions(path: Path) -> list[Path]:
     """Return the data files that a bundled problem reads."""
-    tables = tomllib.loads(path.read_text(encoding="utf-8")).values()
-    return [
-        path.parent / table["path"]
-        for table in tables
-        if isinstance(table, dict) and "path" in table
-    ]
+    tables = [table for table in table_of(path).values() if isinstance(table, dict)]
+    return [path.parent / table["path"] for table in tables if "path" in table]
 
 
 def example(name: str) -> Problem:

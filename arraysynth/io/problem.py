@@ -38,13 +38,7 @@ def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
         quoted = (piece.strip("\"'") for piece in _TEXT_OR_COMMENT.findall(text) if piece[0] != "#")
         if encoding is None and (doubt := encoding_doubt(data, quoted)):
             warn(f"{path}: {doubt}")
-        return problem_from_table(_parse(text), Path(path).parent)
-
-
-def problem_from_table(table: dict[str, Any], folder: Path | None = None) -> Problem:
-    """Return the problem that a file's table describes."""
-    problem: Problem = call_with_table(Problem, table, folder)
-    return problem
+        return call_with_table(Problem, _parse(text), Path(path).parent)
 
 
 def save_problem(path: FilePath, problem: Problem) -> None:
@@ -73,27 +67,22 @@ def plain_table(value: Any, *, strict: bool = False) -> Any:
         }
     if isinstance(value, list | tuple):
         return [plain_table(item, strict=strict) for item in value]
-    if not (callable(value) or isinstance(value, complex)):
+    if callable(value):
+        what = f"Python function {getattr(value, '__name__', '')}"
+    elif isinstance(value, complex):
+        what = f"complex number {value}"
+    else:
         return value
-    what = (
-        f"Python function {getattr(value, '__name__', '')}"
-        if callable(value)
-        else f"complex number {value}"
-    )
-    if strict:
-        raise InputError(f"a problem file cannot hold the {what}. Use save_design, which can.")
+    require(not strict, f"a problem file cannot hold the {what}. Use save_design, which can.")
     return f"<{what}>"
 
 
 def _parse(text: str) -> dict[str, Any]:
     # Outside strings and comments, accept what a paper's typesetting or a locale does to numbers.
     pieces = _TEXT_OR_COMMENT.split(text)
-    pieces[::2] = [
-        _BOOLEAN.sub(
-            lambda found: found[0].lower(), _DECIMAL_COMMA.sub(_decimal_point, plain(piece))
-        )
-        for piece in pieces[::2]
-    ]
+    for index in range(0, len(pieces), 2):
+        piece = _DECIMAL_COMMA.sub(_decimal_point, plain(pieces[index]))
+        pieces[index] = _BOOLEAN.sub(lambda found: found[0].lower(), piece)
     try:
         return tomllib.loads("".join(pieces))
     except RecursionError:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,45 +21,52 @@ from arraysynth.tapers.shaped import Chirp
 
 _MOST_DETAILS = 4
 _DPI = 130
-_NAMES = (
-    "map",
-    "cut",
-    "sphere",
-    "cut-across",
-    *(f"cut-constraint-{number}" for number in range(1, _MOST_DETAILS + 1)),
-    "cut-close",
-    "cut-linear",
-    "baseline",
-    "monopulse",
-    "main-beam",
-    "mesa",
-    "surface",
-    "polar",
-    "periods",
-    "amplitude",
-    "phase",
-    "radial-weights",
-    "instantaneous-frequency",
-)
-FIGURE_FILES = tuple(f"{name}.png" for name in _NAMES)
+PIXELS = 780, 585
+"""The width and the height of each picture."""
+_INCHES = PIXELS[0] / _DPI, PIXELS[1] / _DPI
+_CAPTIONS = {
+    "map": "The pattern in front of the array, with azimuth and elevation every 15°.{}",
+    "cut": "A cut through the beam{}.",
+    "cut-across": "{}.",
+    **{
+        f"cut-constraint-{number}": "The cut on which {} has least room."
+        for number in range(1, _MOST_DETAILS + 1)
+    },
+    "sphere": "The pattern all around.{}",
+    "cut-close": "The first cut near the beam.",
+    "cut-linear": "The first cut on a linear scale.",
+    "baseline": "The design beside its baseline.",
+    "monopulse": "The difference beam over the sum beam that has the same magnitudes.",
+    "main-beam": "The main beam, with contours 2 and 3 dB below its peak.",
+    "mesa": "The top 4 dB of the beam, which show the mesa's ripple.",
+    "surface": "The pattern as a surface.",
+    "polar": "A cut on polar axes.",
+    "periods": "The array factor past the horizon, where the grating lobes lie.",
+    "amplitude": "The size of each weight.",
+    "phase": "The phase of each weight.",
+    "radial-weights": "Each weight against its distance from the middle of the array.",
+    "instantaneous-frequency": "Where each element aims, from the slope of the phase.",
+}
+FIGURE_FILES = tuple(f"{name}.png" for name in _CAPTIONS)
 """The name of every picture that a report can have."""
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A drawn figure, with its size in pixels."""
+    """A drawn figure."""
 
     file: str
     caption: str
     png: bytes
-    size: tuple[int, int]
 
 
 @dataclass(frozen=True)
 class _Plan:
+    """A figure to draw. `detail` fills the gap in the caption that its name has."""
+
     name: str
-    caption: str
     draw: Callable[..., Any]
+    detail: str = ""
     projection: style.Projection = "rectilinear"
 
 
@@ -68,67 +76,65 @@ def pictures_of(result: Design | Conflict) -> list[Picture]:
     # A report should look the same whatever style its author's own figures have.
     with style.default_style():
         for plan in _plans(result):
-            try:
-                pictures.append(_drawn(plan))
-            except InputError:
-                # Each figure refuses a result for which it has no meaning.
-                continue
+            # Each figure refuses a result for which it has no meaning.
+            with suppress(InputError):
+                png = rendered(plan.draw, _INCHES, plan.projection)
+                caption = _CAPTIONS[plan.name].format(plan.detail)
+                pictures.append(Picture(f"{plan.name}.png", caption, png))
     return pictures
 
 
-def _drawn(plan: _Plan) -> Picture:
+def rendered(
+    draw: Callable[..., Any],
+    inches: tuple[float, float],
+    projection: style.Projection = "rectilinear",
+) -> bytes:
+    """Return the PNG file of a figure on whose axes `draw(ax=...)` has drawn."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from PIL import Image
 
-    figure = Figure(figsize=(6.0, 4.5), dpi=_DPI, layout="constrained")
+    figure = Figure(figsize=inches, dpi=_DPI, layout="constrained")
     canvas: Any = FigureCanvasAgg(figure)
-    plan.draw(ax=figure.add_subplot(projection=plan.projection))
+    draw(ax=figure.add_subplot(projection=projection))
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     file = io.BytesIO()
     image.save(file, format="png", compress_level=4)
-    return Picture(f"{plan.name}.png", plan.caption, file.getvalue(), image.size)
+    return file.getvalue()
 
 
 def _plans(result: Design | Conflict) -> Iterator[_Plan]:
     scene = scene_of(result)
+    if not scene.weights.any():
+        yield from _cuts(result, scene)
+        return
     has_mask = bool(scene.mask.regions)
     marks = " White lines bound the mask's regions, and red marks a violation." * has_mask
-    caption = f"The pattern in front of the array, with azimuth and elevation every 15°.{marks}"
-    if scene.weights.any():
-        yield _Plan("map", caption, partial(plots.uv_map, result))
+    yield _Plan("map", partial(plots.uv_map, result), marks)
     yield from _cuts(result, scene)
-    if not scene.weights.any():
-        return
     if not scene.is_flat:
-        yield _Plan("sphere", f"The pattern all around.{marks}", partial(plots.sphere_map, result))
+        yield _Plan("sphere", partial(plots.sphere_map, result), marks)
     if isinstance(result, Design):
         yield from _pattern_views(result, scene)
-    yield _Plan("amplitude", "The size of each weight.", partial(plots.amplitudes, result))
+    yield _Plan("amplitude", partial(plots.amplitudes, result))
     problem, sizes = result.problem, np.abs(scene.weights[scene.mask.model.active])
     if abs(scene.weights.sum()) < (1 - 1e-6) * sizes.sum() or problem.hardware:
-        draw = partial(plots.phases, result, steered=problem.hardware is not None)
-        yield _Plan("phase", "The phase of each weight.", draw)
+        yield _Plan("phase", partial(plots.phases, result, steered=problem.hardware is not None))
     rank = scene.own_axes.rank
     if (rank == 2 or (rank == 3 and scene.is_flat)) and np.ptp(sizes) > 1e-6 * sizes.max():
-        caption = "Each weight against its distance from the middle of the array."
-        yield _Plan("radial-weights", caption, partial(plots.radial_weights, result))
-    if problem.weights == "phase_only" or (
-        isinstance(problem.taper, Chirp) and problem.objective is None
-    ):
-        caption = "Where each element aims, from the slope of the phase."
-        draw = partial(plots.instantaneous_frequency, result)
-        yield _Plan("instantaneous-frequency", caption, draw)
+        yield _Plan("radial-weights", partial(plots.radial_weights, result))
+    is_chirp = isinstance(problem.taper, Chirp) and problem.objective is None
+    if problem.weights == "phase_only" or is_chirp:
+        yield _Plan("instantaneous-frequency", partial(plots.instantaneous_frequency, result))
 
 
 def _cuts(result: Design | Conflict, scene: Scene) -> Iterator[_Plan]:
     """Plan the main cut, one across it, and one for each constraint that those do not show."""
     shown = [chosen_cut(scene, None, None, None, None)]
     is_broken = any(spot.is_broken for spot in scene.spots)
-    caption = "A cut through the beam" + " and the worst violation" * is_broken
-    caption += ". The mask forbids the shaded levels." if scene.mask.regions else "."
-    yield _Plan("cut", caption, partial(plots.cut, result))
+    shading = ". The mask forbids the shaded levels" * bool(scene.mask.regions)
+    yield _Plan("cut", partial(plots.cut, result), " and the worst violation" * is_broken + shading)
     if not scene.is_line and isinstance(result, Design):
         phi = usual_phi(scene.view())
         if abs(heading(scene.view(), phi).pole @ shown[0][1].pole) > 0.98:
@@ -138,16 +144,15 @@ def _cuts(result: Design | Conflict, scene: Scene) -> Iterator[_Plan]:
         # Across a difference beam lies its null, where there is only rounding noise to see.
         if field.max() > 1e-7 * np.abs(scene.weights).sum():
             shown.append((view, path))
-            caption = "A principal cut." if is_broken else "The cut at right angles to the first."
-            yield _Plan("cut-across", caption, partial(plots.cut, result, phi=phi))
+            which = "A principal cut" if is_broken else "The cut at right angles to the first"
+            yield _Plan("cut-across", partial(plots.cut, result, phi=phi), which)
     details = 0
     for spot in scene.spots:
         if details < _MOST_DETAILS and not any(_shows(*each, spot) for each in shown):
             details += 1
             shown.append(chosen_cut(scene, None, spot.index, None, None))
-            caption = f"The cut on which {label_of(result.problem, spot.index)} has least room."
             draw = partial(plots.cut, result, constraint=spot.index)
-            yield _Plan(f"cut-constraint-{details}", caption, draw)
+            yield _Plan(f"cut-constraint-{details}", draw, label_of(result.problem, spot.index))
 
 
 def _shows(view: View, path: Path, spot: Spot) -> bool:
@@ -182,28 +187,21 @@ def _pattern_views(design: Design, scene: Scene) -> Iterator[_Plan]:
     problem = design.problem
     span = _close_span(scene)
     if span is not None:
-        yield _Plan(
-            "cut-close", "The first cut near the beam.", partial(plots.cut, design, span=span)
-        )
-    draw = partial(plots.cut, design, scale="linear", span=span)
-    yield _Plan("cut-linear", "The first cut on a linear scale.", draw)
+        yield _Plan("cut-close", partial(plots.cut, design, span=span))
+    yield _Plan("cut-linear", partial(plots.cut, design, scale="linear", span=span))
     if design.baseline is not None:
         pair = {"This design": design, "Fitted taper": design.baseline}
-        yield _Plan("baseline", "The design beside its baseline.", partial(plots.overlay, pair))
+        yield _Plan("baseline", partial(plots.overlay, pair))
     if (
         scene.mask.lobes
         or any(spot.channel.port != "sum" for spot in scene.spots)
         or (problem.taper is not None and problem.taper.beam.startswith("difference"))
     ):
-        caption = "The difference beam over the sum beam that has the same magnitudes."
-        yield _Plan("monopulse", caption, partial(plots.monopulse_ratio, design))
-    caption = "The main beam, with contours 2 and 3 dB below its peak."
-    yield _Plan("main-beam", caption, partial(plots.main_beam, design))
+        yield _Plan("monopulse", partial(plots.monopulse_ratio, design))
+    yield _Plan("main-beam", partial(plots.main_beam, design))
     if any(item.kind == "mesa" for item in problem.constraints):
-        draw = partial(plots.main_beam, design, range_db=4)
-        yield _Plan("mesa", "The top 4 dB of the beam, which show the mesa's ripple.", draw)
-    yield _Plan("surface", "The pattern as a surface.", partial(plots.surface, design), "3d")
+        yield _Plan("mesa", partial(plots.main_beam, design, range_db=4))
+    yield _Plan("surface", partial(plots.surface, design), projection="3d")
     if scene.is_line or not scene.is_flat:
-        yield _Plan("polar", "A cut on polar axes.", partial(plots.polar_cut, design), "polar")
-    caption = "The array factor past the horizon, where the grating lobes lie."
-    yield _Plan("periods", caption, partial(plots.periods, design))
+        yield _Plan("polar", partial(plots.polar_cut, design), projection="polar")
+    yield _Plan("periods", partial(plots.periods, design))

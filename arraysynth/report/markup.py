@@ -8,7 +8,7 @@ import html
 import re
 from collections.abc import Iterable, Sequence
 
-from arraysynth.report.gallery import Picture
+from arraysynth.report.gallery import PIXELS, Picture
 
 # The policy lets a browser load nothing but the page's own style and pictures.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -90,7 +90,7 @@ def figures(pictures: Iterable[Picture]) -> str:
     """Return the pictures, each held in the page itself."""
     parts = (
         f'<figure><img alt="{html.escape(picture.file.removesuffix(".png").replace("-", " "))}" '
-        f'width="{picture.size[0]}" height="{picture.size[1]}" '
+        f'width="{PIXELS[0]}" height="{PIXELS[1]}" '
         f'src="data:image/png;base64,{base64.b64encode(picture.png).decode()}">'
         f"{element('figcaption', picture.caption)}</figure>\n"
         for picture in pictures

@@ -8,14 +8,12 @@ from arraysynth.core.errors import InputError
 from arraysynth.fields.pattern import Pattern
 from arraysynth.io.problem import problem_text
 from arraysynth.plots.scene import scene_of
-from arraysynth.report.gallery import FIGURE_FILES, pictures_of
+from arraysynth.report.gallery import pictures_of
 from arraysynth.report.markup import bullets, document, element, figures, table
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.design import Design, summary_rows, verdict
 from arraysynth.result.margins import Place
 from arraysynth.spec.problem import label_of
-
-__all__ = ["FIGURE_FILES", "pictures_and_page"]
 
 _ASIDE = 'class="aside"'
 _NONE = "–"

@@ -17,7 +17,7 @@ from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import ArraySynthError
 from arraysynth.core.kinds import FilePath
 from arraysynth.io.atomic import write_together
-from arraysynth.io.design import design_text, load_design, stored_name
+from arraysynth.io.design import DAMAGE, design_text, load_design, stored_name
 from arraysynth.io.text import read_bytes
 from arraysynth.mask.check import Mask
 from arraysynth.result.design import Design
@@ -31,7 +31,6 @@ FORMAT_VERSION = 1
 _FORMAT = "arraysynth sweep point"
 _SAME_DB = 1e-3
 _RESOLVED_DB = 180.0
-_DAMAGE = (ArraySynthError, ValueError, TypeError, KeyError, AttributeError, RecursionError)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,13 +87,8 @@ class Record:
             heading = table["format"], table["format_version"], table["key"]
             if heading != (_FORMAT, FORMAT_VERSION, self.key):
                 return None
-            if table["design"] is None:
-                is_whole = table["status"] == "infeasible"
-                return (
-                    SweepPoint({}, "infeasible", message=str(table["message"]))
-                    if is_whole
-                    else None
-                )
+            if table["design"] is None and table["status"] == "infeasible":
+                return SweepPoint({}, "infeasible", message=str(table["message"]))
             if table["design"] != digest(read_bytes(self._design)):
                 return None
             design = load_design(self._design, functions=self.functions)
@@ -105,7 +99,7 @@ class Record:
                 design = dataclasses.replace(design, problem=renamed)
             metrics = {name: float(value) for name, value in table["metrics"].items()}
             return SweepPoint({}, design.status, design, metrics)
-        except _DAMAGE:
+        except (ArraySynthError, *DAMAGE):
             return None
 
     @property
@@ -135,7 +129,5 @@ def _is_true_of(design: Design, problem: Problem) -> bool:
     fresh = [objective_db, *(margin.margin_db for margin in margins)]
     # Far down in a null, rounding alone moves a margin by many dB.
     levels = np.clip([stored, fresh], -_RESOLVED_DB, _RESOLVED_DB)
-    is_missed = not mask.is_met_by(weights)
-    return is_missed == (design.status == "missed") and bool(
-        np.ptp(levels, axis=0).max() < _SAME_DB
-    )
+    has_same_status = mask.is_met_by(weights) == (design.status != "missed")
+    return has_same_status and bool(np.ptp(levels, axis=0).max() < _SAME_DB)

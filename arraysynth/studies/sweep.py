@@ -19,6 +19,7 @@ from arraysynth.synthesis.solve import new_context, solve_in
 
 # In elements, summed over the points: about the work that it takes to start the workers.
 _PARALLEL_FROM = 4000
+_SOLVER_KEYS = "backend", "solver", "time_limit", "seed", "starts"
 
 
 def sweep(
@@ -58,17 +59,9 @@ def sweep(
         isinstance(problem, Problem),
         f"problem is of type {type(problem).__name__}. Give a Problem; load_problem reads a file.",
     )
-    folder = checked_arguments(sweep, {"folder": folder})["folder"]
-    options = checked_arguments(
-        sweep,
-        {
-            "backend": backend,
-            "solver": solver,
-            "time_limit": time_limit,
-            "seed": seed,
-            "starts": starts,
-        },
-    )
+    given = locals()
+    options = checked_arguments(sweep, {key: given[key] for key in ("folder", *_SOLVER_KEYS)})
+    folder = options.pop("folder")
     new_context(options, False, None)
     axes, grid = grid_of(parameters)
     routes = {path: route_of(problem, path) for path in grid[0]}
