@@ -69,19 +69,16 @@ def table(
 ) -> str:
     """Return a table, with the columns in `numbers` set right and the rows in `bad` in red."""
 
-    def cells(row: Sequence[str], is_head: bool) -> str:
-        return "".join(
-            element(
-                "th" if is_head or not column else "td",
-                text,
-                'class="number"' * (column in numbers),
-            )
-            for column, text in enumerate(row)
-        )
+    def cell(tag: str, column: int, text: str) -> str:
+        return element(tag, text, 'class="number"' * (column in numbers))
 
-    top = f"<thead><tr>{cells(head, True)}</tr></thead>" if head else ""
+    def cells(row: Sequence[str], tag: str) -> str:
+        # A row's first cell is its heading.
+        return "".join(cell(tag if i else "th", i, text) for i, text in enumerate(row))
+
+    top = f"<thead><tr>{cells(head, 'th')}</tr></thead>" if head else ""
     starts = {False: "<tr>", True: '<tr class="bad">'}
-    body = "\n".join(f"{starts[i in bad]}{cells(row, False)}</tr>" for i, row in enumerate(rows))
+    body = "\n".join(f"{starts[i in bad]}{cells(row, 'td')}</tr>" for i, row in enumerate(rows))
     start = '<table class="narrow">' if narrow else "<table>"
     return f"{start}{top}<tbody>\n{body}\n</tbody></table>"
 

@@ -4,6 +4,7 @@ import dataclasses
 import sys
 from concurrent.futures import Executor
 from contextlib import closing
+from functools import partial
 from typing import Any, Literal
 
 from arraysynth.core.errors import InputError, SolverError, require, warn
@@ -67,19 +68,20 @@ def sweep(
     routes = {path: route_of(problem, path) for path in grid[0]}
     require_apart(routes)
     done: dict[int, SweepPoint] = {}
-    waiting: list[tuple[int, Problem, Record | None]] = []
+    waiting: dict[int, Problem] = {}
+    records: dict[int, Record] = {}
     for index, values in enumerate(grid):
         try:
             posed = varied(problem, {routes[path]: value for path, value in values.items()})
         except InputError as error:
             done[index] = SweepPoint({}, "invalid", message=str(error))
             continue
-        record = None if folder is None else Record.of(folder, posed, options)
-        kept = None if record is None else record.load(posed)
-        if kept is None:
-            waiting.append((index, posed, record))
-        else:
+        if folder is not None:
+            records[index] = Record.of(folder, posed, options)
+        if index in records and (kept := records[index].load(posed)):
             done[index] = kept
+        else:
+            waiting[index] = posed
 
     def table(points: dict[int, SweepPoint]) -> Sweep:
         rows = (dataclasses.replace(points[index], values=row) for index, row in enumerate(grid))
@@ -87,15 +89,15 @@ def sweep(
 
     if progress is None:
         progress = sys.stderr is not None and sys.stderr.isatty()
-    tasks = [(posed, options) for _, posed, _ in waiting]
-    worthwhile = sum(_work(posed) for posed, _ in tasks) >= _PARALLEL_FROM
+    solve, indices = partial(_solve_point, options), list(waiting)
+    worthwhile = sum(map(_work, waiting.values())) >= _PARALLEL_FROM
     try:
         _show(f"{len(done):,} of {len(grid):,} points", progress)
-        with closing(run_all(_solve_point, tasks, executor, worthwhile=worthwhile)) as results:
+        with closing(run_all(solve, waiting.values(), executor, worthwhile=worthwhile)) as results:
             for number, point in results:
-                index, _, record = waiting[number]
-                if record is not None and point.status not in ("invalid", "failed"):
-                    _keep(record, point)
+                index = indices[number]
+                if index in records and point.status not in ("invalid", "failed"):
+                    _keep(records[index], point)
                 done[index] = point
                 _show(f"{len(done):,} of {len(grid):,} points", progress)
     except WorkerError as error:
@@ -135,8 +137,7 @@ def _show(text: str, progress: bool) -> None:
         sys.stderr.flush()
 
 
-def _solve_point(task: tuple[Problem, dict[str, Any]]) -> SweepPoint:
-    problem, options = task
+def _solve_point(options: dict[str, Any], problem: Problem) -> SweepPoint:
     try:
         design = solve_in(new_context(options, False, None), problem, None, remedies=False)
         return SweepPoint({}, design.status, design, design.metrics)

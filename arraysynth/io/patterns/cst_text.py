@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from arraysynth.core.arrays import Floats
+from arraysynth.core.arrays import Floats, from_db
 from arraysynth.core.errors import InputError, require
 from arraysynth.io.patterns.rows import lines_of, rows_of
 from arraysynth.io.patterns.samples import Basis, Samples, circular_basis, gridded, to_spherical
 from arraysynth.io.tables.cells import shown
-from arraysynth.io.tables.levels import polar
+from arraysynth.io.tables.levels import LARGEST_DB, polar
 
 SIGNATURE = r"abs\([^)\n]{1,12}\).{0,80}phase\(.{0,200}ax\.ratio"
 
@@ -60,8 +60,9 @@ def read(text: str) -> list[Samples]:
 
 def _amplitudes(levels: Floats, quantity: str, unit: str) -> Floats:
     if unit.startswith("db"):
-        require(levels.max() <= 600, f"a level is {levels.max():g} dB. Export the file again.")
-        return 10 ** (levels / 20)
+        peak = levels.max()
+        require(peak <= LARGEST_DB, f"a level is {peak:g} dB. Export the file again.")
+        return from_db(levels)
     require(
         quantity in (*_POWERS, "v", "e"),
         f"the quantity {shown(quantity)} is unknown. Export the E-field, directivity or gain.",

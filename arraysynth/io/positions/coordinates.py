@@ -60,16 +60,12 @@ def read_coordinates(table: Table, default_units: Units | None) -> Coordinates:
 def _cartesian(table: Table, default_units: Units | None) -> Coordinates | None:
     x, y, z, east, north, up = map(table.find, ("x", "y", "z", "east", "north", "up"))
     is_enu = bool(east and north)
-    if is_enu and table.options.frame != "enu":
-        require(not (x or y), f"there are both x/y and E/N columns. {SET_COLUMNS}")
     if is_enu:
-        axes = [
-            east,
-            north,
-            _first(up, table.find("u"), None if x else z, _elevation_as_height(table)),
-        ]
+        is_clear = table.options.frame == "enu" or not (x or y)
+        require(is_clear, f"there are both x/y and E/N columns. {SET_COLUMNS}")
+        axes = [east, north, _height(table, up, table.find("u"), None if x else z)]
     elif x or y:
-        axes = [x, y, _first(z, up, _elevation_as_height(table))]
+        axes = [x, y, _height(table, z, up)]
     else:
         return None
     return Coordinates(*lengths(table, axes, default_units), is_enu=is_enu)
@@ -90,7 +86,7 @@ def _geodetic(table: Table, default_units: Units | None) -> Coordinates | None:
     latitude, longitude = angle_columns([north, east])
     if np.abs(latitude).max() > 90:
         raise north.fault(np.abs(latitude).argmax(), "is past a pole. Mend it")
-    height = _first(table.find("up"), table.find("z"), _elevation_as_height(table))
+    height = _height(table, table.find("up"), table.find("z"))
     heights, units = lengths(table, [height], "m")
     require(units in METRES, "latitude and longitude give lengths, not wavelengths. Remove units.")
     centred = earth.earth_centred(latitude, longitude, heights[:, 0] * METRES[units])
@@ -139,15 +135,15 @@ def _first(*columns: Column | None) -> Column | None:
     return next(filter(None, columns), None)
 
 
-def _elevation_as_height(table: Table) -> Column | None:
-    """Return the elevation column, unless its unit or an azimuth beside it makes it an angle."""
+def _height(table: Table, *preferred: Column | None) -> Column | None:
+    """Return the first `preferred` column there is, or else an elevation that is no angle."""
     column = table.find("elevation")
     # Alone, "el" may as well number the elements.
     if not column or column.label.lower() == "el":
-        return None
-    seems_angle = table.has("azimuth") or table.has("bearing") or "angle" in column.label.lower()
+        return _first(*preferred)
+    seems_angle = table.has("azimuth", "bearing") or "angle" in column.label.lower()
     is_angle = column.unit in DEGREES if column.unit else seems_angle
-    return None if is_angle else column
+    return _first(*preferred, None if is_angle else column)
 
 
 def _framed(table: Table, found: Coordinates) -> Coordinates:
@@ -201,7 +197,7 @@ def _accept_repeats(table: Table, points: Floats) -> None:
         if column.is_used or column.unit in DEGREES:
             continue
         is_height = column.role in ("up", "u", "z") or (
-            column.role == "elevation" and _elevation_as_height(table)
+            column.role == "elevation" and _height(table)
         )
         if is_height and (own := column.numbers()) is not None:
             column.is_used |= bool(np.ptp(own - z) <= _ROUNDING * np.ptp(z))

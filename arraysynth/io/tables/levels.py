@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import cosdg, sindg
 
-from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.core.arrays import Complexes, Floats, Ints, from_db
 from arraysynth.core.errors import require
 from arraysynth.io.options import Scale
 from arraysynth.io.tables import cells
@@ -39,7 +39,7 @@ _UNITS = {
     **{unit[:-1] + "w": _Unit("power", factor) for unit, factor in _VOLTS.items()},
 }
 _POWER_DB = ("dbm", "dbw")
-_LARGEST_DB = 600.0
+LARGEST_DB = 600.0
 # Columns that say the same may differ by this share of the peak, as each is rounded.
 _ROUNDING = 0.02
 
@@ -104,7 +104,7 @@ def amplitudes(column: Column) -> Floats:
     others = {meanings[unit].scale for unit in units if unit not in (None, *_POWER_DB) and unit}
     if in_power_db.any() and "db" not in others and "power" in (*others, scale):
         # dBm and watts measure the same thing, and may stand in one column.
-        watts = 10 ** (np.minimum(values, _LARGEST_DB) / 10)
+        watts = 10 ** (np.minimum(values, LARGEST_DB) / 10)
         values, stated = np.where(in_power_db, watts, values), others | {"power"}
     require(len(stated) < 2, f"{label} mixes {' and '.join(sorted(stated))}. Give one of them.")
     meaning = stated.pop() if stated else scale or _evident_scale(label, column.role, values)
@@ -118,9 +118,9 @@ def amplitudes(column: Column) -> Floats:
         if values.min() < 0:
             raise column.fault(values.argmin(), "is a negative power. Check scale")
         return np.sqrt(values)
-    if values.max() > _LARGEST_DB:
+    if values.max() > LARGEST_DB:
         raise column.fault(values.argmax(), "is too large for dB. Check scale")
-    return 10 ** (values / 20)
+    return from_db(values)
 
 
 def accept_repeats(
@@ -218,7 +218,7 @@ def _attenuated(column: Column) -> Floats:
     label, scale, notes = column.label[:40], column.table.options.scale, column.table.notes
     require(scale in (None, "db"), f"scale = {scale!r} but {label} is read in dB. Remove scale.")
     loss_db = in_units(column, {"db": 1.0}, "db")
-    if loss_db.min() < -_LARGEST_DB:
+    if loss_db.min() < -LARGEST_DB:
         raise column.fault(loss_db.argmin(), "is too large for dB. Mend it")
     if scale is None and loss_db.any() and not column.unit:
         notes.append(f"{label} has no unit, and was read in dB. Set scale = 'db' if it is.")
@@ -228,7 +228,7 @@ def _attenuated(column: Column) -> Floats:
             "down. Set columns with 'gain_db' for it if that is right."
         )
         loss_db = -loss_db
-    return 10 ** (-loss_db / 20)
+    return from_db(-loss_db)
 
 
 def _evident_scale(label: str, role: str, values: Floats) -> Scale:

@@ -55,8 +55,9 @@ class Table:
         read = [c.index for c in self.columns if not self.header or c.role not in _NOT_NUMBERS]
         return self.options.decimal or decimal_mark(row[i] for row in self.rows for i in read)
 
-    def has(self, role: str) -> bool:
-        return any(column.role == role for column in self.columns)
+    def has(self, *roles: str) -> bool:
+        """Whether a column has any of the roles."""
+        return any(column.role in roles for column in self.columns)
 
     def find(self, role: str) -> "Column | None":
         """Return the column with this role. Its repeats must agree with it.

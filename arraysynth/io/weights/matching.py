@@ -10,7 +10,7 @@ from arraysynth.core.arrays import Complexes, Floats, Ints
 from arraysynth.core.errors import InputError, require
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import METRES, Units
-from arraysynth.io.tables import cells
+from arraysynth.io.tables.cells import LARGEST, shown
 from arraysynth.io.weights.writers import csv_name
 
 # Rows may be this far, in wavelengths, from their elements, as positions are often rounded.
@@ -81,9 +81,9 @@ def _by_position(rows: Rows, array: Array) -> Ints | None:
         "the file's coordinates do not tell the elements apart. Give x, y and z columns, "
         "or set columns with '-' for them to take the rows in order.",
     )
-    distances, found = KDTree(own).query(np.clip(rows.positions * factor, -1e30, 1e30))
-    elements = np.asarray(found, dtype=np.intp)
-    for row in np.flatnonzero(np.asarray(distances) > _SAME_PLACE)[:1]:
+    scaled = np.clip(rows.positions * factor, -LARGEST, LARGEST)
+    distances, elements = map(np.asarray, KDTree(own).query(scaled))
+    for row in np.flatnonzero(distances > _SAME_PLACE)[:1]:
         place = ", ".join(f"{value:g}" for value in rows.positions[row])
         raise InputError(
             f"row {row + 1}, at ({place}) {rows.units}, is not at an element of the array. Check "
@@ -107,7 +107,7 @@ def _by_name(names: Sequence[str] | None, own: Sequence[str] | None) -> Ints | N
     for name, element in zip(names, found, strict=True):
         require(
             element not in seen,
-            f"{cells.shown(name)} is listed twice, or is not an element of the array. Mend it.",
+            f"{shown(name)} is listed twice, or is not an element of the array. Mend it.",
         )
         seen.add(element)
     return np.array(found, dtype=np.intp)

@@ -45,7 +45,7 @@ def read_field(table: Table, layers: Ints) -> Field:
     for basis, pair in _PAIRS.items():
         if not all(_is_complete(table, prefix) for prefix in pair):
             continue
-        parts = [complex_values(table, p, wrapped=True) for p in pair]
+        parts = [complex_values(table, prefix, wrapped=True) for prefix in pair]
         values = np.column_stack([part for part in parts if part is not None])
         for prefix, part in zip(pair, values.T, strict=True):
             accept_repeats(table, prefix, part, layers)
@@ -71,7 +71,7 @@ def _is_complete(table: Table, prefix: str) -> bool:
     if level is None:
         return table.has(prefix + "real") and table.has(prefix + "imag")
     is_complex = any(cell.lower().endswith(("i", "j", "j)")) for cell in level.cells)
-    has_phase = table.has(prefix + "phase") or table.has(prefix + "imag")
+    has_phase = table.has(prefix + "phase", prefix + "imag")
     return has_phase or (is_complex and level.numbers() is None)
 
 
@@ -105,10 +105,9 @@ def _scalar(table: Table, layers: Ints) -> Complexes:
 
 def _sole_phase(table: Table, source: str) -> Column | None:
     """Return the phase column for a level that has none of its own, if one is the clear choice."""
-    prefixes = [""] if source else ["", "co_"]
-    for prefix in prefixes:
-        if table.has(prefix + "phase"):
-            return table.find(prefix + "phase")
+    for role in ["phase"] if source else ["phase", "co_phase"]:
+        if column := table.find(role):
+            return column
     phased = [prefix for prefix in _PREFIXES if table.has(prefix + "phase")]
     if source or len(phased) != 1 or phased == ["cross_"]:
         return None

@@ -46,27 +46,20 @@ def in_long_form(table: Table, most_rows: int) -> Table:
         values: [v.replace(".", table.decimal) if quantity(v, ".") else v for v in values]
         for values in cuts
     }
-    fixed = [VOCABULARY.heading(name) for name in names]
+    # A design variable may be called anything, such as "g" or "p".
+    fixed = [
+        column if column.role in _AXES else Heading(column.label, settings=first)
+        for column in map(VOCABULARY.heading, names)
+    ]
+    rows = [
+        [*(row[i] for i in shared), *written[values], *(row[cut[label]] for label in quantities)]
+        for values, cut in cuts.items()
+        for row in table.rows
+    ]
     return replace(
         table,
-        header=(
-            *(header[index] for index in shared),
-            # A design variable may be called anything, such as "g" or "p".
-            *(
-                column if column.role in _AXES else Heading(column.label, settings=first)
-                for column in fixed
-            ),
-            *quantities.values(),
-        ),
-        rows=[
-            [
-                *(row[i] for i in shared),
-                *written[values],
-                *(row[cut[label]] for label in quantities),
-            ]
-            for values, cut in cuts.items()
-            for row in table.rows
-        ],
+        header=(*(header[index] for index in shared), *fixed, *quantities.values()),
+        rows=rows,
         lines=table.lines * len(cuts),
         options=replace(table.options, decimal=table.decimal),
     )
