@@ -2,7 +2,7 @@
 
 from arraysynth.analysis.directivity import directivity_db
 from arraysynth.analysis.grating import grating_lobes
-from arraysynth.analysis.lobes import Lobes, find_lobes
+from arraysynth.analysis.lobes.find import Lobes, find_lobes
 from arraysynth.analysis.losses import TaperLosses, taper_losses
 from arraysynth.analysis.metrics import METRIC_LABELS, metrics
 from arraysynth.analysis.monopulse import Monopulse

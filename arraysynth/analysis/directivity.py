@@ -3,26 +3,20 @@
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from arraysynth.analysis.lobes import find_lobes
+from arraysynth.analysis.lobes.find import find_lobes
 from arraysynth.analysis.normalised import CHUNK, DIRECT_TERMS, affordable_samples, unit_weights
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
-from arraysynth.fields.facing import front_of, in_own_axes
+from arraysynth.fields.facing import front_of
 from arraysynth.fields.pattern import Pattern
-from arraysynth.fields.sphere import (
-    horizon_axes,
-    level_quadrature,
-    quadrature_size,
-    sphere_quadrature,
-)
+from arraysynth.fields.sphere import SphereRule
 from arraysynth.geometry.directions import BORESIGHT, Direction
 from arraysynth.geometry.lattice import Lattice
 from arraysynth.geometry.plane import plane_of
-
-__all__ = ["directivity_db", "directivity_toward", "sphere_quadrature"]
 
 # A superdirective array's sinc sum cancels to less than this share of Σ|w|², and loses its digits.
 _CANCELLED = 1e-7
@@ -65,10 +59,9 @@ def radiated_power(
     antenna: Antenna, weights: Complexes, half_space: bool, beam: Floats = BORESIGHT
 ) -> float:
     """Return the integral of |F|² over the sphere, or over the half space in front."""
-    front = front_of(antenna, beam) if half_space else None
-    antenna = in_own_axes(antenna, horizon_axes(antenna, front))
-    array = antenna.array
-    size, budget = quadrature_size(antenna, half_space), affordable_samples(antenna)
+    rule = SphereRule(antenna, half_space, beam)
+    antenna, array = rule.antenna, rule.antenna.array
+    size, budget = rule.size, affordable_samples(antenna)
     if antenna.is_isotropic and (array.is_planar or not half_space):
         pairs = len(array) ** 2
         mean = 0.0
@@ -79,7 +72,7 @@ def radiated_power(
         if mean > _CANCELLED * np.vdot(weights, weights).real:
             return mean * math.pi * (2 if half_space else 4)
     limits.check_limit("directions for the radiated power", size, budget, "Use a smaller array.")
-    directions, areas = level_quadrature(antenna, half_space)
+    directions, areas = rule.nodes()
     power = 0.0
     for start in range(0, len(areas), CHUNK):
         part = slice(start, start + CHUNK)
@@ -111,8 +104,6 @@ def _lattice_mean_power(lattice: Lattice, weights: Complexes) -> float:
 
 
 def _pairwise_mean_power(positions: Floats, weights: Complexes) -> float:
-    from scipy.spatial.distance import cdist
-
     parts = np.column_stack([weights.real, weights.imag])
     rows = max(CHUNK // len(weights), 1)
     total = 0.0

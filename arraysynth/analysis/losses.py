@@ -5,19 +5,20 @@ import numbers
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import ConvexHull
 from scipy.special import j1
 
 from arraysynth.analysis.normalised import affordable_samples, unit_weights
-from arraysynth.analysis.own_axes import OwnAxes
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, Ints, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.facing import rank_of
+from arraysynth.fields.own_axes import OwnAxes, in_own_axes
 from arraysynth.fields.pattern import Pattern
 from arraysynth.fields.sphere import gauss_rule
 from arraysynth.geometry.array import Array
-from arraysynth.geometry.directions import direction_of, from_uv
+from arraysynth.geometry.directions import from_uv
 
 # Below this, no element lies near the peak of the Airy taper, which is then no reference.
 _LEAST_AIRY_NORM = 0.9
@@ -55,9 +56,7 @@ def taper_losses(pattern: Pattern, *, mesa: bool | float = False) -> TaperLosses
         pattern.array.is_planar or rank_of(pattern.antenna) < 3,
         "the average mesa loss is defined only for a line or planar array. Leave out mesa.",
     )
-    factor = Pattern(pattern.array, pattern.weights, steer=direction_of(pattern.beam))
-    own = OwnAxes.of(factor)
-    disc = _Mesa(own.toward(pattern.beam).pattern(factor), own.rank == 1)
+    disc = _Mesa(pattern)
     k_r = disc.best_radius() if isinstance(mesa, bool | np.bool_) else float(mesa)
     return TaperLosses(energy_db, max_weight_db, disc.loss_db(k_r), k_r)
 
@@ -90,8 +89,6 @@ def losses_toward(pattern: Pattern, direction: Floats) -> tuple[float, float]:
 
 def edge_elements(array: Array) -> Ints:
     """Return the elements on the convex hull of a level array, or at the ends of a line."""
-    from scipy.spatial import ConvexHull
-
     points = array.positions[:, :2] - array.positions[:, :2].mean(axis=0)
     _, spreads, axes = np.linalg.svd(points, full_matrices=False)
     if len(points) < 3 or spreads[1] <= 1e-9 * spreads[0]:
@@ -107,16 +104,16 @@ def edge_elements(array: Array) -> Ints:
 class _Mesa:
     """The mean of |array factor| over discs about the beam, or over intervals for a line."""
 
-    def __init__(self, pattern: Pattern, is_line: bool) -> None:
-        array = pattern.antenna.array
-        self._antenna = Antenna.of(array)
+    def __init__(self, pattern: Pattern) -> None:
+        factor = Antenna.of(pattern.array)
+        own = OwnAxes.of(factor).toward(pattern.beam)
+        self._antenna = in_own_axes(factor, own.rows)
+        self._beam, self._is_line = own.image(pattern.beam), own.rank == 1
         weights, _ = unit_weights(pattern)
         self._weights: Complexes = weights / np.linalg.norm(weights)
-        self._beam = pattern.beam
-        self._is_line = is_line
+        array = self._antenna.array
         self._size = array.diameter + 1
-        middle = array.positions.min(axis=0) + array.span / 2
-        radii = np.linalg.norm(array.positions[~array.dead] - middle, axis=1)
+        radii = np.linalg.norm(array.positions[~array.dead] - self._antenna.middle, axis=1)
         self._radii, self._counts = np.unique(radii.round(9), return_counts=True)
         self._budget = affordable_samples(self._antenna) / 4
 

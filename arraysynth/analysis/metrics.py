@@ -10,7 +10,7 @@ import numpy as np
 
 from arraysynth.analysis.directivity import directivity_toward
 from arraysynth.analysis.grating import repeats
-from arraysynth.analysis.lobes import Lobes, check_beam, measure_lobes
+from arraysynth.analysis.lobes.find import Lobes, check_beam, measure_lobes
 from arraysynth.analysis.losses import check_mesa, edge_elements, losses_toward, taper_losses
 from arraysynth.analysis.monopulse import Monopulse
 from arraysynth.analysis.normalised import unit_weights

@@ -1,22 +1,22 @@
 """Angle measurement with a sum and a difference beam (Bayliss 1968, Doerry and Bickel 2025)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arraysynth.analysis.normalised import great_circle, unit_weights
-from arraysynth.analysis.own_axes import OwnAxes, beam_tangents, line_runs_in_elevation
+from arraysynth.analysis.normalised import unit_weights
 from arraysynth.analysis.two_way import require_pattern
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, finite_array, from_db
 from arraysynth.core.errors import require, warn
+from arraysynth.fields.own_axes import OwnAxes
 from arraysynth.fields.pattern import Pattern, broadcast_together
 from arraysynth.fields.transform import steering
-from arraysynth.geometry.directions import direction_of
+from arraysynth.geometry.directions import direction_of, great_circle
 
 _AXES: tuple[Literal["x", "y"], ...] = ("x", "y")
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
@@ -52,6 +52,7 @@ class Monopulse:
     slope_per_deg: float
     difference_slope_per_deg: float
     angle_sensitivity: float
+    _tangent: Floats = field(repr=False)
 
     def __init__(
         self,
@@ -66,11 +67,12 @@ class Monopulse:
         require_pattern("sum", sum)
         weights, _ = unit_weights(difference)
         beam = difference.beam
-        tangents, own = beam_tangents(difference), OwnAxes.of(difference)
+        own = OwnAxes.of(difference.antenna)
+        tangents = dict(zip(_AXES, own.beam_tangents(beam), strict=True))
         axes = [axis] if axis else list(_AXES)
         if axis is None and own.rank == 1:
-            axes = [_AXES[line_runs_in_elevation(difference, own.rows[0])]]
-        rates = {each: _response_rates(difference, tangents[_AXES.index(each)]) for each in axes}
+            axes = [_AXES[own.runs_in_elevation(beam)]]
+        rates = {each: _response_rates(difference, tangents[each]) for each in axes}
         slopes = [float(abs(rates[each] @ weights)) for each in axes]
         rate = max(slopes)
         axis = axes[slopes.index(rate)]
@@ -85,12 +87,13 @@ class Monopulse:
             "the sum pattern has a null in the steering direction. Give the difference pattern "
             "first, and steer both alike.",
         )
-        for name, value in {"difference": difference, "sum": sum, "axis": axis}.items():
-            object.__setattr__(self, name, value)
-        object.__setattr__(self, "slope_per_deg", math.radians(abs(self._complex_slope)))
-        slope = math.radians(abs(rates[axis] @ difference.weights))
-        object.__setattr__(self, "difference_slope_per_deg", slope)
-        object.__setattr__(self, "angle_sensitivity", rate / max(steepest, rate))
+        # The class is frozen, and the ratio's slope can be found only once these are set.
+        vars(self).update(difference=difference, sum=sum, axis=axis, _tangent=tangents[axis])
+        vars(self).update(
+            slope_per_deg=math.radians(abs(self._complex_slope)),
+            difference_slope_per_deg=math.radians(abs(rates[axis] @ difference.weights)),
+            angle_sensitivity=rate / max(steepest, rate),
+        )
 
     def ratio(self, angle: ArrayLike) -> Floats:
         """Return the ratio for a target at each angle in degrees, in the shape of `angle`."""
@@ -143,11 +146,6 @@ class Monopulse:
         noise /= np.hypot.reduce(np.abs(self.sum.weights))
         error: Floats = noise / (self.slope_per_deg * math.sqrt(2) * from_db(levels))
         return error
-
-    @cached_property
-    def _tangent(self) -> Floats:
-        tangent: Floats = beam_tangents(self.difference)[_AXES.index(self.axis)]
-        return tangent
 
     @cached_property
     def _complex_slope(self) -> complex:

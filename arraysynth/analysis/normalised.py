@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from arraysynth.analysis.two_way import TwoWay, require_pattern
+from arraysynth.analysis.two_way import TwoWay, factors_of, require_pattern
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna, Polarization
+from arraysynth.fields.own_axes import OwnAxes, in_own_axes
 from arraysynth.fields.pattern import Pattern
-from arraysynth.geometry.directions import from_azel, to_azel
 
 DIRECT_TERMS = 1e9
 """The most element-direction pairs that one figure may sum directly: about a minute's work."""
@@ -42,41 +42,26 @@ def affordable_samples(antenna: Antenna) -> int:
     return int(min(_MOST_SAMPLES, DIRECT_TERMS / len(antenna.array) if slow else math.inf))
 
 
-def azel_tangents(direction: Floats) -> Floats:
-    """Return the unit vectors of rising azimuth and rising elevation, shape (2, 3)."""
-    azimuth, elevation = to_azel(direction)
-    azimuth = np.where(abs(elevation) > 90 - 1e-4, 0.0, azimuth)
-    return np.array([from_azel(azimuth + 90), from_azel(azimuth, elevation + 90)])
-
-
-def great_circle(centre: Floats, tangent: Floats, angles: Floats) -> Floats:
-    """Return the directions, shape (..., 3), at `angles` in radians from `centre`."""
-    return np.cos(angles)[..., None] * centre + np.sin(angles)[..., None] * tangent
-
-
 class NormalisedPattern:
-    """The total field of a pattern, or the co-polar field of a two-way product.
+    """The total field of a pattern, or the co-polar field of a two-way product, in `own` axes.
 
-    `rank` is 1 for a line along x, 2 for a panel that faces +z, and 3 for any other array.
+    `beam` is the image of the steering direction in their front or cut.
     """
 
-    def __init__(self, source: Pattern | TwoWay, rank: int) -> None:
-        patterns = (source.receive, source.transmit) if isinstance(source, TwoWay) else (source,)
-        scaled = [unit_weights(pattern) for pattern in patterns]
-        antennas = [pattern.antenna for pattern in patterns]
-        arrays = [antenna.array for antenna in antennas]
-        self._factors = [
-            (each, weights) for each, (weights, _) in zip(antennas, scaled, strict=True)
-        ]
+    def __init__(self, source: Pattern | TwoWay, own: OwnAxes) -> None:
+        patterns = factors_of(source)
+        weights, scales_db = zip(*map(unit_weights, patterns), strict=True)
+        antennas = [in_own_axes(pattern.antenna, own.rows) for pattern in patterns]
+        self._factors: list[tuple[Antenna, Complexes]] = list(zip(antennas, weights, strict=True))
         self._polarization: Polarization = "total" if len(patterns) == 1 else "co"
-        self.scale_db = sum(scale_db for _, scale_db in scaled)
-        self.beam = patterns[0].beam
+        self.scale_db: float = sum(scales_db)
+        self.beam = own.image(patterns[0].beam)
         self.aperture = sum(antenna.aperture for antenna in antennas)
         self.span: Floats = np.sum([each.array.span + each.element.detail for each in antennas], 0)
-        self.is_line, self.is_flat = rank == 1, rank < 3
+        self.is_line, self.is_flat = own.rank == 1, own.rank < 3
         self.budget = min(map(affordable_samples, antennas))
         self.terms = sum(len(antenna.array) for antenna in antennas if sums_directly(antenna))
-        self._middle = np.sum([each.positions.min(axis=0) + each.span / 2 for each in arrays], 0)
+        self._middle = np.sum([antenna.middle for antenna in antennas], axis=0)
 
     def field(self, directions: Floats, precision: float = 1e-12) -> Complexes:
         """Return the field, shape (m, c), with its phase measured from the array's middle."""
@@ -111,6 +96,5 @@ class NormalisedPattern:
     def coherent_height(self, direction: Floats) -> float:
         """Return what |F| would be in one direction if every element added in phase."""
         return math.prod(
-            float(np.linalg.norm(antenna.responses(direction[None])[0], axis=0) @ np.abs(weights))
-            for antenna, weights in self._factors
+            antenna.coherent_height(weights, direction) for antenna, weights in self._factors
         )

@@ -41,6 +41,14 @@ class TwoWay:
         return self.transmit.at(directions) * self.receive.at(directions)
 
 
+def factors_of(source: Pattern | TwoWay) -> list[Pattern]:
+    """Return a pattern alone, or the receive and transmit patterns of a two-way product."""
+    if isinstance(source, TwoWay):
+        return [source.receive, source.transmit]
+    require_pattern("pattern", source)
+    return [source]
+
+
 def require_pattern(name: str, value: object) -> None:
     """Refuse anything but a `Pattern`, and say how to get one."""
     require(

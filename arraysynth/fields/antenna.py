@@ -1,19 +1,27 @@
 """An array with its element patterns: F(û) = Σ wₙ gₙ(û) exp(+j2π pₙ·û)."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from arraysynth.core.arrays import Bools, Complexes, Floats
 from arraysynth.core.errors import require
 from arraysynth.elements.base import Element, Isotropic, isotropic
+from arraysynth.elements.turned import Turned
 from arraysynth.fields.transform import PRECISION, Transform, phasors
 from arraysynth.geometry.array import Array
 
 Polarization = Literal["total", "co", "cross"]
 
 _BLOCK_TERMS = 1 << 19
+
+
+class Group(NamedTuple):
+    """The indices of elements that are alike, and their pattern in the array's axes."""
+
+    element: Turned
+    members: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +32,14 @@ class Antenna:
     elements, and otherwise 1. `ratio` is the frequency over the design frequency. `shift` is
     subtracted from ratio·û in the array's phase, which steers unsteered weights. Either may
     be given once or per direction.
+
+    An antenna that is described in other axes than the global ones has those as the rows of `axes`.
+    Its co-polar and cross-polar fields keep the global reference.
     """
 
     array: Array
     element: Element
+    axes: Floats | None = None
 
     @classmethod
     def of(cls, array: Array, element: Element | None = None) -> "Antenna":
@@ -62,6 +74,12 @@ class Antenna:
         """The size in wavelengths whose reciprocal is the narrowest ordinary lobe, in radians."""
         return self.array.diameter + self.element.detail
 
+    @property
+    def middle(self) -> Floats:
+        """The middle of the box around the array."""
+        middle: Floats = self.array.positions.min(axis=0) + self.array.span / 2
+        return middle
+
     def components(self, polarization: Polarization = "total") -> int:
         """Return c, the number of complex components that a field has."""
         require(
@@ -75,8 +93,8 @@ class Antenna:
         if self.is_factored:
             return self.element.covers(directions)
         known = np.ones(len(directions), dtype=bool)
-        for element, axes, _ in self._alike():
-            known &= element.covers(directions @ axes)
+        for element, _ in self.groups():
+            known &= element.covers(directions)
         return known
 
     def element_field(
@@ -99,10 +117,8 @@ class Antenna:
             return self.element_field(directions, polarization, ratio)[:, :, None] * phases
         basis = self._polar_basis(directions, polarization)
         result = np.repeat(phases, self.components(polarization), axis=1)
-        for element, axes, members in self._alike():
-            field = element.field(directions @ axes, ratio)
-            field = field if field.ndim == 1 else field @ axes.T
-            result[:, :, members] *= _project(field, basis)[:, :, None]
+        for element, members in self.groups():
+            result[:, :, members] *= _project(element.field(directions, ratio), basis)[:, :, None]
         return result
 
     def field(
@@ -151,15 +167,21 @@ class Antenna:
         sizes = np.abs(field)
         return sizes[:, 0] if sizes.shape[1] == 1 else np.hypot(sizes[:, 0], sizes[:, 1])
 
-    def _alike(self) -> list[tuple[Element, Floats, list[int]]]:
+    def coherent_height(self, weights: Complexes, direction: Floats) -> float:
+        """Return what |F| would be in one direction if every element added in phase."""
+        return float(np.linalg.norm(self.responses(direction[None])[0], axis=0) @ np.abs(weights))
+
+    def groups(self) -> list[Group]:
         """Group the elements that share a pattern and an orientation."""
-        count = len(self.array)
-        members = self.element.members or (self.element,) * count
+        members = self.element.members or (self.element,) * len(self.array)
         turned = self.array.orientations
-        groups: dict[tuple[int, bytes], tuple[Element, Floats, list[int]]] = {}
+        groups: dict[tuple[int, bytes], Group] = {}
         for index, element in enumerate(members):
             axes = np.eye(3) if turned is None else turned[index]
-            groups.setdefault((id(element), axes.tobytes()), (element, axes, []))[2].append(index)
+            key = id(element), axes.tobytes()
+            if key not in groups:
+                groups[key] = Group(Turned(element, axes, self.element.copolar), [])
+            groups[key].members.append(index)
         return list(groups.values())
 
     def _polar_basis(self, directions: Floats, polarization: Polarization) -> Complexes | None:
@@ -167,6 +189,11 @@ class Antenna:
         self.components(polarization)
         if self.element.copolar is None:
             return None
+        if self.axes is not None and polarization != "total":
+            return self._ludwig(directions @ self.axes, polarization) @ self.axes.T
+        return self._ludwig(directions, polarization)
+
+    def _ludwig(self, directions: Floats, polarization: Polarization) -> Complexes:
         # Ludwig's third definition: θ̂ cos φ − φ̂ sin φ, and θ̂ sin φ + φ̂ cos φ.
         u, v, w = directions.T
         sine = np.hypot(u, v)

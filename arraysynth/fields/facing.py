@@ -1,16 +1,13 @@
-"""Which way an antenna faces, and the same antenna described in other axes."""
+"""Which way an antenna faces."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from arraysynth.core.arrays import Complexes, Floats
-from arraysynth.elements.base import Element
-from arraysynth.elements.sets import Embedded
-from arraysynth.elements.turned import Turned
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.transform import steering
 from arraysynth.geometry.directions import BORESIGHT, from_angles
-from arraysynth.geometry.plane import in_axes, plane_of
+from arraysynth.geometry.plane import plane_of
 
 # The elements of a gently curved panel face within about 25° of its normal.
 _GENTLE = 0.9
@@ -96,27 +93,3 @@ def unstated_beam(antenna: Antenna, weights: Complexes) -> Floats:
 
     front = front_of(antenna, BORESIGHT)
     return front if agreement(front) > max(agreement(BORESIGHT), 0) * (1 + 1e-9) else BORESIGHT
-
-
-def in_own_axes(antenna: Antenna, axes: Floats) -> Antenna:
-    """Return the antenna in the axes that are the rows of `axes`.
-
-    Its field is the same but for a phase, and for the reference of polarisation. A tilted panel
-    lies flat in its own axes, where the fast transforms apply.
-    """
-    array, element = antenna.array, antenna.element
-    if array.orientations is None and (axes == np.eye(3)).all():
-        return antenna
-    if antenna.is_isotropic:
-        return Antenna(in_axes(array, axes), element)
-    members = element.members or (element,) * len(array)
-    turns = np.eye(3)[None] if array.orientations is None else array.orientations
-    distinct: dict[tuple[int, bytes], Element] = {}
-    patterns = tuple(
-        distinct.setdefault((id(member), turn.tobytes()), Turned(member, turn, element.copolar))
-        for member, turn in zip(
-            members, np.broadcast_to(axes @ turns, (len(array), 3, 3)), strict=True
-        )
-    )
-    shared = patterns[0] if len(distinct) == 1 else Embedded(patterns, element.copolar)
-    return Antenna(in_axes(array, axes), shared)

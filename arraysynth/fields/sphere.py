@@ -9,7 +9,8 @@ from scipy.special import roots_legendre
 from arraysynth.core import limits
 from arraysynth.core.arrays import Floats
 from arraysynth.fields.antenna import Antenna
-from arraysynth.fields.facing import front_of, in_own_axes
+from arraysynth.fields.facing import front_of
+from arraysynth.fields.own_axes import in_own_axes
 from arraysynth.geometry.directions import BORESIGHT
 from arraysynth.geometry.plane import line_axes, plane_of, tilted_axes
 
@@ -18,6 +19,8 @@ _PANEL_PHASE = 400.0
 _ELEMENT_MARGIN = 3.0
 # A corner or jump that the rule does not follow needs the nodes of an aperture at least this wide.
 _CORNER_SIZE = 24.0
+
+_legendre = functools.cache(roots_legendre)
 
 
 def sphere_quadrature(
@@ -28,12 +31,73 @@ def sphere_quadrature(
     The weights sum to 4π, or to 2π over the half space in front of the antenna, which `beam` may
     have to decide. No symmetry of the pattern is assumed.
     """
-    axes = horizon_axes(antenna, front_of(antenna, beam) if half_space else None)
-    directions, weights = level_quadrature(in_own_axes(antenna, axes), half_space)
-    return directions @ axes, weights
+    rule = SphereRule(antenna, half_space, beam)
+    directions, weights = rule.nodes()
+    return directions @ rule.axes, weights
 
 
-def horizon_axes(antenna: Antenna, front: Floats | None) -> Floats:
+class SphereRule:
+    """Rings of directions about one axis, split at the horizon of `axes`.
+
+    Attributes:
+        axes: As rows. Their z > 0 is the half space.
+        antenna: The antenna in those axes.
+        size: About how many directions there are.
+    """
+
+    def __init__(self, antenna: Antenna, half_space: bool, beam: Floats) -> None:
+        self.axes = _horizon_axes(antenna, front_of(antenna, beam) if half_space else None)
+        self.antenna = antenna = in_own_axes(antenna, self.axes)
+        self._half_space = half_space
+        self._margin = 0.0 if antenna.is_isotropic else antenna.element.detail + _ELEMENT_MARGIN
+        self._least = 0.0 if antenna.element.is_smooth else _CORNER_SIZE
+        # About its own axis a long array's pattern varies slowly, so few points go round each ring.
+        size, self._pole = min((self._size_about(axis), axis) for axis in range(3))
+        self.size = size * (1 if half_space else 2)
+
+    def nodes(self) -> tuple[Floats, Floats]:
+        """Return the directions in `axes`, shape (m, 3), and their weights."""
+        limits.check_limit(
+            "directions for the radiated power", self.size, limits.SAMPLES, "Use a smaller array."
+        )
+        pole, across = self._pole, self._width_about(self._pole)
+        length = math.pi / 2 if pole == 2 else math.pi
+        polar, polar_weights = gauss_rule(length, self._harmonics(self.antenna.array.diameter))
+        directions, weights = [], []
+        for angle, weight in zip(polar, polar_weights, strict=True):
+            sine = math.sin(angle)
+            order = self._harmonics(across * sine)
+            if pole == 2:
+                around = (np.arange(order) + 0.5) * (2 * math.pi / order)
+                shares = np.full(order, 2 * math.pi / order)
+            else:
+                around, shares = gauss_rule(math.pi, order)
+            ring = [sine * np.cos(around), sine * np.sin(around)]
+            ring.insert(pole, np.full(len(around), math.cos(angle)))
+            directions.append(np.column_stack(ring))
+            weights.append(shares * (weight * sine))
+        front, areas = np.vstack(directions), np.concatenate(weights)
+        if self._half_space:
+            return front, areas
+        return np.vstack([front, front * [1, 1, -1]]), np.tile(areas, 2)
+
+    def _harmonics(self, width: float) -> int:
+        """Return the order past which an array this many wavelengths wide has no harmonics."""
+        phase = 2 * math.pi * max(width + self._margin, self._least)
+        return math.ceil(phase + 8 * math.cbrt(phase) + 6)
+
+    def _width_about(self, axis: int) -> float:
+        offsets = np.delete(self.antenna.array.positions - self.antenna.middle, axis, axis=1)
+        return 2 * float(np.linalg.norm(offsets, axis=1).max())
+
+    def _size_about(self, axis: int) -> float:
+        """Return about how many directions a half space takes, in rings about an axis."""
+        ring = self._harmonics(self._width_about(axis) * 2 / math.pi)
+        rings = self._harmonics(self.antenna.array.diameter) * math.pi / 8 + 10
+        return rings * ring if axis == 2 else 2 * rings * (ring * math.pi / 4 + 10)
+
+
+def _horizon_axes(antenna: Antenna, front: Floats | None) -> Floats:
     """Return axes, as rows, whose x-y plane bounds a half space, or else is the likeliest corner.
 
     The pattern of an element on a ground plane has a corner on the element's own horizon.
@@ -53,41 +117,6 @@ def horizon_axes(antenna: Antenna, front: Floats | None) -> Floats:
     return tilted_axes(front)
 
 
-def level_quadrature(antenna: Antenna, half_space: bool) -> tuple[Floats, Floats]:
-    """Return the rule of `sphere_quadrature` that is split at z = 0, or covers z > 0."""
-    limits.check_limit(
-        "directions for the radiated power",
-        quadrature_size(antenna, half_space),
-        limits.SAMPLES,
-        "Use a smaller array.",
-    )
-    _, axis, whole, across = _cheapest(antenna)
-    margin, least = _margin(antenna), _least_size(antenna)
-    polar, polar_weights = gauss_rule(math.pi / 2 if axis == 2 else math.pi, _harmonics(whole))
-    directions, weights = [], []
-    for angle, weight in zip(polar, polar_weights, strict=True):
-        sine = math.sin(angle)
-        order = _harmonics(max(across * sine + margin, least))
-        if axis == 2:
-            around = (np.arange(order) + 0.5) * (2 * math.pi / order)
-            shares = np.full(order, 2 * math.pi / order)
-        else:
-            around, shares = gauss_rule(math.pi, order)
-        ring = [sine * np.cos(around), sine * np.sin(around)]
-        ring.insert(axis, np.full(len(around), math.cos(angle)))
-        directions.append(np.column_stack(ring))
-        weights.append(shares * (weight * sine))
-    front, areas = np.vstack(directions), np.concatenate(weights)
-    if half_space:
-        return front, areas
-    return np.vstack([front, front * [1, 1, -1]]), np.tile(areas, 2)
-
-
-def quadrature_size(antenna: Antenna, half_space: bool) -> float:
-    """Return about how many directions `level_quadrature` would give."""
-    return _cheapest(antenna)[0] * (1 if half_space else 2)
-
-
 def gauss_rule(length: float, rate: float) -> tuple[Floats, Floats]:
     """Return nodes and weights on 0..length for a function that turns `rate` radians per unit."""
     panels = max(math.ceil(rate * length / 2 / _PANEL_PHASE), 1)
@@ -96,41 +125,3 @@ def gauss_rule(length: float, rate: float) -> tuple[Floats, Floats]:
     nodes, weights = _legendre(4 * math.ceil((phase / 2 + 2 * math.cbrt(phase) + 4) / 4))
     places = (np.arange(panels)[:, None] + (nodes + 1) / 2) * width
     return places.ravel(), np.tile(weights * width / 2, panels)
-
-
-def _harmonics(size: float) -> int:
-    """Return the order past which a source `size` wavelengths wide has no angular harmonics."""
-    phase = 2 * math.pi * size
-    return math.ceil(phase + 8 * math.cbrt(phase) + 6)
-
-
-@functools.cache
-def _legendre(order: int) -> tuple[Floats, Floats]:
-    nodes, weights = roots_legendre(order)
-    return nodes, weights
-
-
-def _margin(antenna: Antenna) -> float:
-    return 0.0 if antenna.is_isotropic else antenna.element.detail + _ELEMENT_MARGIN
-
-
-def _least_size(antenna: Antenna) -> float:
-    return 0.0 if antenna.element.is_smooth else _CORNER_SIZE
-
-
-def _cheapest(antenna: Antenna) -> tuple[float, int, float, float]:
-    """Return the size of the smallest rule, its polar axis, and the array's widths for it.
-
-    About its own axis a long array's pattern varies slowly, so few points go round each ring.
-    """
-    array, margin, least = antenna.array, _margin(antenna), _least_size(antenna)
-    offsets = array.positions - array.positions.min(axis=0) - array.span / 2
-    whole = max(array.diameter + margin, least)
-    options = []
-    for axis in (2, 0, 1):
-        across = 2 * float(np.linalg.norm(np.delete(offsets, axis, axis=1), axis=1).max())
-        ring = float(_harmonics(max(across * 2 / math.pi + margin, least)))
-        rings = _harmonics(whole) * math.pi / 8 + 10
-        size = rings * ring if axis == 2 else 2 * rings * (ring * math.pi / 4 + 10)
-        options.append((size, axis, whole, across))
-    return min(options)

@@ -71,6 +71,18 @@ def tangents(directions: Floats) -> tuple[Floats, Floats]:
     return from_angles(theta + 90, phi), from_angles(np.full_like(phi, 90), phi + 90)
 
 
+def azel_tangents(direction: Floats) -> Floats:
+    """Return the unit vectors of rising azimuth and rising elevation, shape (2, 3)."""
+    azimuth, elevation = to_azel(direction)
+    azimuth = np.where(abs(elevation) > 90 - 1e-4, 0.0, azimuth)
+    return np.array([from_azel(azimuth + 90), from_azel(azimuth, elevation + 90)])
+
+
+def great_circle(centre: Floats, tangent: Floats, angles: Floats) -> Floats:
+    """Return the directions, shape (..., 3), at `angles` in radians from `centre`."""
+    return np.cos(angles)[..., None] * centre + np.sin(angles)[..., None] * tangent
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Direction(Spec):
     """One direction, with θ and φ in degrees."""

@@ -121,7 +121,7 @@ def monopulse_ratio(
         even = _pattern(sum)
     elif port is not None:
         odd, even = _pattern(difference, port), odd
-    at_beam = np.linalg.norm(odd.antenna.responses(odd.beam[None])[0], axis=0) @ np.abs(odd.weights)
+    at_beam = odd.antenna.coherent_height(odd.weights, odd.beam)
     require(
         odd.at(odd.beam, polarization="total") < 0.1 * at_beam,
         "difference has no null in its steering direction. Give a difference beam first.",

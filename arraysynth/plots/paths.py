@@ -6,11 +6,17 @@ from numbers import Integral
 
 import numpy as np
 
-from arraysynth.analysis.normalised import azel_tangents, great_circle
 from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.fields.antenna import Polarization
-from arraysynth.geometry.directions import BORESIGHT, from_angles, from_uv, tangents, to_angles
+from arraysynth.geometry.directions import (
+    BORESIGHT,
+    from_angles,
+    from_uv,
+    great_circle,
+    tangents,
+    to_angles,
+)
 from arraysynth.plots.scene import Scene, Spot, View
 from arraysynth.plots.style import check_number
 from arraysynth.spec.problem import label_of
@@ -128,8 +134,7 @@ def usual_phi(view: View) -> float:
     first = [own]
     if axes.rank == 2 and abs(axes.rows[2, 2]) < 1:
         # A tilted panel's principal planes are those of its own axes.
-        ways = azel_tangents(axes.rows @ view.beam) @ axes.rows
-        first = [round(_heading_to(view, way), 9) for way in ways]
+        first = [round(_heading_to(view, way), 9) for way in axes.tangents(view.beam)]
     choices = [*first, 0.0, 90.0, 45.0, *np.arange(15.0, 180, 15).tolist()]
     count = int(min(2 * np.pi / view.scene.lobe + 90, view.scene.budget / 40))
     paths = [heading(view, phi) for phi in choices]

@@ -10,11 +10,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from arraysynth.analysis.normalised import sums_directly
-from arraysynth.analysis.own_axes import OwnAxes, beam_tangents
 from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import require, suggestion
 from arraysynth.fields.antenna import Polarization
-from arraysynth.fields.facing import front_of
+from arraysynth.fields.own_axes import OwnAxes
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.directions import (
     direction_of,
@@ -89,9 +88,7 @@ class Scene:
     @cached_property
     def own_axes(self) -> OwnAxes:
         """The array's own axes, facing its beam."""
-        antenna, beam = self.mask.model.antenna, self.mask.model.beam
-        own = OwnAxes.of(Pattern(antenna.array, self.weights, antenna.element))
-        return own.toward(front_of(antenna, beam)).toward(beam)
+        return OwnAxes.facing(self.mask.model.beam, self.mask.model.antenna)
 
     @property
     def lobe(self) -> float:
@@ -193,10 +190,7 @@ class View:
     @cached_property
     def tangents(self) -> Floats:
         """The directions of the array's own azimuth and elevation at the beam, shape (2, 3)."""
-        antenna, steer = self.scene.mask.model.antenna, direction_of(self.beam)
-        return beam_tangents(
-            Pattern(antenna.array, self.scene.weights, antenna.element, steer=steer)
-        )
+        return OwnAxes.of(self.scene.mask.model.antenna).beam_tangents(self.beam)
 
     @property
     def caption(self) -> str:

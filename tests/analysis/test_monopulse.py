@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from arraysynth import elements, tapers
-from arraysynth.analysis.lobes import find_lobes
+from arraysynth.analysis.lobes.find import find_lobes
 from arraysynth.analysis.losses import taper_losses
 from arraysynth.analysis.monopulse import Monopulse
 from arraysynth.core.errors import DesignWarning, InputError

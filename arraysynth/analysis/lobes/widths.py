@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from arraysynth.analysis.normalised import NormalisedPattern, great_circle
+from arraysynth.analysis.normalised import NormalisedPattern
 from arraysynth.core.arrays import Bools, Floats
+from arraysynth.geometry.directions import great_circle
 
 _SAMPLES_PER_LOBE = 32
 _MOST_SAMPLES = 1 << 19
@@ -15,14 +17,21 @@ Inside = Callable[[Floats], Bools]
 _Cut = Callable[[Floats], Floats]
 
 
+class Widths(NamedTuple):
+    """A lobe's half-power and null-to-null widths in degrees, or None where there is none."""
+
+    half_power: float | None = None
+    null: float | None = None
+
+
 def widths(
     normalised: NormalisedPattern,
     centre: Floats,
     tangent: Floats,
     peak: float,
     inside: Inside | None,
-) -> tuple[float | None, float | None]:
-    """Return the half-power and null-to-null widths in degrees, or None where there is none.
+) -> Widths:
+    """Return the widths of a lobe of height `peak`, along a tangent at its `centre`.
 
     A shaped beam gives `inside`, which says what directions its main lobe holds, so that ripples
     are passed over.
@@ -31,7 +40,7 @@ def widths(
         _edges(normalised, centre, way, peak / math.sqrt(2), inside) for way in (tangent, -tangent)
     ]
     half_power, null = (math.degrees(sum(pair)) for pair in zip(*sides, strict=True))
-    return (half_power if half_power <= 360 else None), (null if null <= 360 + 1e-6 else None)
+    return Widths(half_power if half_power <= 360 else None, null if null <= 360 + 1e-6 else None)
 
 
 def _edges(

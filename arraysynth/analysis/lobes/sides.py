@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from arraysynth.analysis.normalised import NormalisedPattern, azel_tangents
-from arraysynth.analysis.own_axes import OwnAxes, factors_of
-from arraysynth.analysis.two_way import TwoWay
+from arraysynth.analysis.normalised import NormalisedPattern
+from arraysynth.analysis.two_way import TwoWay, factors_of
 from arraysynth.core.arrays import Floats
 from arraysynth.fields.facing import SPREAD, element_power
+from arraysynth.fields.own_axes import OwnAxes
 from arraysynth.fields.pattern import Pattern
 from arraysynth.fields.polish import polish_maxima
 
@@ -65,9 +65,7 @@ def summit_off_cut(normalised: NormalisedPattern, peak: Floats) -> Floats | None
         top = int(heights[: np.append(falls, True).argmax()].argmax())
         if heights[top] > highest * (1 + 1e-9):
             start, highest = ridge[top], heights[top]
-    roll = math.atan2(start[1], start[2])
-    turn = np.array([[1, 0, 0], _around_x(0.0, roll + np.pi / 2), _around_x(0.0, roll)])
-    tangents = azel_tangents(turn @ start) @ turn
+    tangents = OwnAxes(1, np.eye(3)).toward(start).tangents(start)
 
     def moved(offsets: Floats) -> Floats:
         points = start + offsets @ tangents

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arraysynth.analysis.charts import Chart
+from arraysynth.analysis.lobes.charts import Chart
 from arraysynth.analysis.normalised import CHUNK
 from arraysynth.core.arrays import Bools, Floats, Ints, Numbers
 from arraysynth.core.errors import require

@@ -7,17 +7,17 @@ from typing import get_args
 
 import numpy as np
 
-from arraysynth.analysis.basins import DEEPEST_RIPPLE, Basins
-from arraysynth.analysis.charts import chart_for
-from arraysynth.analysis.normalised import NormalisedPattern, azel_tangents
-from arraysynth.analysis.own_axes import OwnAxes, factors_of, line_runs_in_elevation
-from arraysynth.analysis.sides import may_be_stronger_behind, strong_cut, summit_off_cut
-from arraysynth.analysis.two_way import TwoWay
-from arraysynth.analysis.widths import widths
+from arraysynth.analysis.lobes.basins import DEEPEST_RIPPLE, Basins
+from arraysynth.analysis.lobes.charts import Disc, Globe
+from arraysynth.analysis.lobes.sides import may_be_stronger_behind, strong_cut, summit_off_cut
+from arraysynth.analysis.lobes.widths import Widths, widths
+from arraysynth.analysis.normalised import NormalisedPattern
+from arraysynth.analysis.two_way import TwoWay, factors_of
 from arraysynth.core.arrays import Bools, Floats, Ints, read_only, to_db
 from arraysynth.core.errors import InputError, require, suggestion
-from arraysynth.fields.facing import front_of
+from arraysynth.fields.own_axes import OwnAxes
 from arraysynth.fields.pattern import Pattern
+from arraysynth.geometry.directions import azel_tangents
 from arraysynth.tapers.base import Beam
 
 LOBE_COUNTS: dict[Beam, int] = {"difference_x": 2, "difference_y": 2, "delta_delta": 4}
@@ -81,8 +81,8 @@ def check_beam(beam: object) -> None:
 
 def measure_lobes(source: Pattern | TwoWay, beam: Beam | None, *, at_beam: bool = False) -> Lobes:
     """Do the work of `find_lobes`. With `at_beam`, the main lobe is there however low it is."""
-    own, first = OwnAxes.of(source), factors_of(source)[0]
-    own = own.toward(front_of(first.antenna, first.beam)).toward(first.beam)
+    patterns = factors_of(source)
+    own = OwnAxes.facing(patterns[0].beam, *(pattern.antenna for pattern in patterns))
     measure = _line_lobes if own.rank == 1 else _panel_lobes
     return measure(source, own, beam, at_beam)
 
@@ -91,9 +91,7 @@ def _panel_lobes(source: Pattern | TwoWay, own: OwnAxes, beam: Beam | None, at_b
     """Measure the side that the beam is steered to, unless the elements put it on the other."""
 
     def measured(side: OwnAxes) -> Lobes:
-        return _to_global(
-            _measure(NormalisedPattern(side.source(source), side.rank), beam, at_beam), side
-        )
+        return _to_global(_measure(NormalisedPattern(source, side), beam, at_beam), side)
 
     if own.rank == 3 or not may_be_stronger_behind(source, own):
         return measured(own)
@@ -114,15 +112,15 @@ def _line_lobes(source: Pattern | TwoWay, own: OwnAxes, beam: Beam | None, at_be
     patterns = factors_of(source)
     is_round = all(pattern.antenna.is_isotropic for pattern in patterns)
     across = not all(pattern.array.is_line for pattern in patterns)
-    normalised = NormalisedPattern(own.source(source), 1)
+    normalised = NormalisedPattern(source, own)
     if not is_round and (strongest := strong_cut(normalised)) is not None:
         own = own.toward(strongest @ own.rows)
-        normalised = NormalisedPattern(own.source(source), 1)
+        normalised = NormalisedPattern(source, own)
     lobes = _measure(normalised, beam, at_beam, across)
     if not is_round and (summit := summit_off_cut(normalised, lobes.peaks[0])) is not None:
         own = own.toward(summit @ own.rows)
-        lobes = _measure(NormalisedPattern(own.source(source), 1), beam, at_beam, across)
-    if line_runs_in_elevation(patterns[0], own.rows[0]):
+        lobes = _measure(NormalisedPattern(source, own), beam, at_beam, across)
+    if own.runs_in_elevation(patterns[0].beam):
         lobes = replace(
             lobes,
             beam=beam or ("difference_y" if lobes.beam == "difference_x" else lobes.beam),
@@ -143,7 +141,7 @@ def _measure(
     normalised: NormalisedPattern, beam: Beam | None, at_beam: bool, across: bool = True
 ) -> Lobes:
     """Measure a pattern in its own axes. `across` asks for the widths in elevation too."""
-    basins = Basins(chart_for(normalised))
+    basins = Basins(Disc(normalised) if normalised.is_flat else Globe(normalised))
     aim = normalised.beam
     aim_height = float(np.nan_to_num(normalised.height(aim[None])[0]))
     groups = _strong_lobes(basins, aim, at_beam, LOBE_COUNTS.get(beam or "delta_delta", 1))
@@ -169,7 +167,7 @@ def _measure(
     along_az, along_el = azel_tangents(centre)
     extent = inside if shaped else None
     az = widths(normalised, centre, along_az, peak, extent)
-    el: tuple[float | None, float | None] = (None, None)
+    el = Widths()
     if across:
         el = widths(normalised, centre, along_el, peak, None if normalised.is_line else extent)
     return Lobes(
@@ -179,10 +177,10 @@ def _measure(
         peak_sidelobe_db=None if sidelobe is None else float(to_db(sidelobe_height / peak)),
         sidelobe=None if sidelobe is None else read_only(sidelobe),
         integrated_sidelobe_db=None if sidelobe is None else _integrated_db(basins, main_cells),
-        half_power_width_az_deg=az[0],
-        half_power_width_el_deg=el[0],
-        null_width_az_deg=az[1],
-        null_width_el_deg=el[1],
+        half_power_width_az_deg=az.half_power,
+        half_power_width_el_deg=el.half_power,
+        null_width_az_deg=az.null,
+        null_width_el_deg=el.null,
     )
 
 

@@ -11,7 +11,7 @@ from scipy.special import j1
 
 from arraysynth import elements
 from arraysynth.analysis.grating import grating_lobes
-from arraysynth.analysis.lobes import find_lobes
+from arraysynth.analysis.lobes.find import find_lobes
 from arraysynth.analysis.two_way import TwoWay
 from arraysynth.core.errors import InputError
 from arraysynth.fields.pattern import Pattern

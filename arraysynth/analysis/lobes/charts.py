@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from arraysynth.analysis.normalised import NormalisedPattern, azel_tangents
+from arraysynth.analysis.normalised import NormalisedPattern
 from arraysynth.core.arrays import Bools, Floats, Ints
 from arraysynth.fields.polish import polish_maxima
+from arraysynth.geometry.directions import azel_tangents
 
 # Samples per lobe width. Small arrays get more, since they cost little.
 _LEAST_DENSITY = 4.0
@@ -92,19 +93,17 @@ class Chart:
 
 
 class Disc(Chart):
-    """The half space that holds the beam, in (u, v). For a line array, its v = 0 cut."""
+    """The half space in front of a flat array, in (u, v). For a line array, its v = 0 cut."""
 
     def __init__(self, normalised: NormalisedPattern) -> None:
-        middle = normalised.beam[:2] * [1, not normalised.is_line]
-        super().__init__(normalised, np.ones(2), normalised.span[:2], middle)
-        self._side = -1.0 if normalised.beam[2] < 0 else 1.0
+        super().__init__(normalised, np.ones(2), normalised.span[:2], normalised.beam[:2])
 
     def directions(self, points: Floats) -> Floats:
         # Points past the horizon stand for the nearest point on it.
         radius = np.linalg.norm(points, axis=1, keepdims=True)
         sines = np.zeros((len(points), 2))
         sines[:, : points.shape[1]] = points / np.maximum(radius, 1)
-        return np.hstack([sines, self._side * np.sqrt(np.maximum(1 - radius**2, 0))])
+        return np.hstack([sines, np.sqrt(np.maximum(1 - radius**2, 0))])
 
     def coordinates(self, directions: Floats) -> Floats:
         return directions[:, :2]
@@ -176,11 +175,6 @@ class Globe(Chart):
             self._height, starts, _STRIDE * self.step * stretch, tolerance=tolerance, rounds=20
         )
         return self.directions(points), heights
-
-
-def chart_for(normalised: NormalisedPattern) -> Chart:
-    """Return the half space for a flat array that faces one way, and otherwise the sphere."""
-    return Disc(normalised) if normalised.is_flat else Globe(normalised)
 
 
 def _rim(angles: Floats) -> Floats:
