@@ -7,7 +7,6 @@ from scipy.spatial.distance import cdist
 
 from arraysynth.analysis.lobes.find import find_lobes
 from arraysynth.analysis.normalised import CHUNK, DIRECT_TERMS, affordable_samples, unit_weights
-from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
@@ -71,8 +70,7 @@ def radiated_power(
             mean = _pairwise_mean_power(array.positions, weights)
         if mean > _CANCELLED * np.vdot(weights, weights).real:
             return mean * math.pi * (2 if half_space else 4)
-    limits.check_limit("directions for the radiated power", size, budget, "Use a smaller array.")
-    directions, areas = rule.nodes()
+    directions, areas = rule.nodes(budget)
     power = 0.0
     for start in range(0, len(areas), CHUNK):
         part = slice(start, start + CHUNK)

@@ -13,6 +13,7 @@ from arraysynth.analysis.two_way import require_pattern
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, finite_array, from_db
 from arraysynth.core.errors import require, warn
+from arraysynth.fields.brackets import bisect
 from arraysynth.fields.own_axes import OwnAxes
 from arraysynth.fields.pattern import Pattern, broadcast_together
 from arraysynth.fields.transform import steering
@@ -117,11 +118,9 @@ class Monopulse:
                 "inverted. Its angle is given as the nearer limit."
             )
         above = np.clip(np.searchsorted(ratios, wanted), 1, len(ratios) - 1)
-        low, high = angles[above - 1], angles[above]
-        for _ in range(24):
-            middle = (low + high) / 2
-            short = self.ratio(middle) < wanted
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        low, high = bisect(
+            lambda at: self.ratio(at) >= wanted, angles[above - 1], angles[above], 24
+        )
         found: Floats = (low + high) / 2
         return found
 

@@ -11,6 +11,7 @@ from arraysynth.elements.base import Element, Isotropic, isotropic
 from arraysynth.elements.turned import Turned
 from arraysynth.fields.transform import PRECISION, Transform, phasors
 from arraysynth.geometry.array import Array
+from arraysynth.geometry.directions import tilted_axes
 
 Polarization = Literal["total", "co", "cross"]
 
@@ -189,20 +190,11 @@ class Antenna:
         self.components(polarization)
         if self.element.copolar is None:
             return None
-        if self.axes is not None and polarization != "total":
-            return self._ludwig(directions @ self.axes, polarization) @ self.axes.T
-        return self._ludwig(directions, polarization)
-
-    def _ludwig(self, directions: Floats, polarization: Polarization) -> Complexes:
-        # Ludwig's third definition: θ̂ cos φ − φ̂ sin φ, and θ̂ sin φ + φ̂ cos φ.
-        u, v, w = directions.T
-        sine = np.hypot(u, v)
-        cos, sin = np.divide(
-            [u, v], sine, out=np.outer([1.0, 0.0], np.ones(len(u))), where=sine > 0
-        )
-        mixed = (w - 1) * cos * sin
-        x = np.column_stack([w * cos * cos + sin * sin, mixed, -u])
-        y = np.column_stack([mixed, w * sin * sin + cos * cos, -v])
+        if self.axes is None or polarization == "total":
+            ludwig = tilted_axes(directions)
+        else:
+            ludwig = tilted_axes(directions @ self.axes) @ self.axes.T
+        x, y = ludwig[:, 0], ludwig[:, 1]
         if self.element.copolar in ("rhcp", "lhcp"):
             x, y = (x - 1j * y) / 2**0.5, (x + 1j * y) / 2**0.5
         co, cross = (x, y) if self.element.copolar in ("x", "rhcp") else (y, x)

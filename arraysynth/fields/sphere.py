@@ -11,8 +11,8 @@ from arraysynth.core.arrays import Floats
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.facing import front_of
 from arraysynth.fields.own_axes import in_own_axes
-from arraysynth.geometry.directions import BORESIGHT
-from arraysynth.geometry.plane import line_axes, plane_of, tilted_axes
+from arraysynth.geometry.directions import BORESIGHT, tilted_axes
+from arraysynth.geometry.plane import line_axes, plane_of
 
 _PANEL_PHASE = 400.0
 # An element pattern is not strictly band-limited, so it counts as this many wavelengths more.
@@ -55,10 +55,10 @@ class SphereRule:
         size, self._pole = min((self._size_about(axis), axis) for axis in range(3))
         self.size = size * (1 if half_space else 2)
 
-    def nodes(self) -> tuple[Floats, Floats]:
+    def nodes(self, most: float = limits.SAMPLES) -> tuple[Floats, Floats]:
         """Return the directions in `axes`, shape (m, 3), and their weights."""
         limits.check_limit(
-            "directions for the radiated power", self.size, limits.SAMPLES, "Use a smaller array."
+            "directions for the radiated power", self.size, most, "Use a smaller array."
         )
         pole, across = self._pole, self._width_about(self._pole)
         length = math.pi / 2 if pole == 2 else math.pi

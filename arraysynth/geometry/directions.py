@@ -71,6 +71,25 @@ def tangents(directions: Floats) -> tuple[Floats, Floats]:
     return from_angles(theta + 90, phi), from_angles(np.full_like(phi, 90), phi + 90)
 
 
+def tilted_axes(normals: Floats) -> Floats:
+    """Return, as rows, the axes that tilting +z the shortest way to each unit vector gives.
+
+    The shape is (..., 3, 3). The first two rows, θ̂ cos φ − φ̂ sin φ and θ̂ sin φ + φ̂ cos φ, are
+    also the x and y polarisations of Ludwig's third definition.
+    """
+    u, v, w = np.moveaxis(normals, -1, 0)
+    sine = np.hypot(u, v)
+    # On the z axis, φ is taken as 0.
+    on_axis = sine == 0
+    cos, sin = (u + on_axis) / (sine + on_axis), v / (sine + on_axis)
+    mixed = (w - 1) * cos * sin
+    x, y = (
+        _stack(w * cos * cos + sin * sin, mixed, -u),
+        _stack(mixed, w * sin * sin + cos * cos, -v),
+    )
+    return np.stack([x, y, normals + 0.0], axis=-2)
+
+
 def azel_tangents(direction: Floats) -> Floats:
     """Return the unit vectors of rising azimuth and rising elevation, shape (2, 3)."""
     azimuth, elevation = to_azel(direction)

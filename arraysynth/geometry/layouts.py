@@ -19,7 +19,7 @@ from arraysynth.core.errors import InputError, require
 from arraysynth.core.kinds import kind
 from arraysynth.geometry import outlines
 from arraysynth.geometry.array import Array
-from arraysynth.geometry.directions import tangents, to_angles
+from arraysynth.geometry.directions import tilted_axes
 from arraysynth.geometry.lattice import Lattice, find_lattice
 from arraysynth.geometry.outlines import Outline, require_positive
 
@@ -326,9 +326,7 @@ def points(
         "normals must give one non-zero (x, y, z) vector per element.",
     )
     facing /= np.linalg.norm(facing, axis=1, keepdims=True)
-    theta_hat, phi_hat = tangents(facing)
-    phi = np.radians(to_angles(facing)[1])[:, None]
-    return _facing(array, facing, theta_hat * np.sin(phi) + phi_hat * np.cos(phi))
+    return _facing(array, facing, tilted_axes(facing)[:, 1])
 
 
 def flags_from_indices(name: str, indices: Sequence[int], count: int) -> Bools:

@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 
 from arraysynth.core.arrays import Floats, read_only
 from arraysynth.geometry.array import Array
-from arraysynth.geometry.directions import BORESIGHT
+from arraysynth.geometry.directions import BORESIGHT, tilted_axes
 from arraysynth.geometry.lattice import Lattice, find_lattice, shortest_basis
 
 # RMS distance from a plane in wavelengths. Two layers a quarter wave apart, which can tell front
@@ -139,16 +139,7 @@ def fit_plane(positions: Floats) -> Plane:
     normal = _simplest(principal[2], lambda axis: _rms(offsets @ axis))
     normal = normal * next(np.sign(part) for part in normal[[2, 0, 1]] if abs(part) > _EXACT)
     is_thin = _rms(offsets @ normal) <= min(_ROUGHEST, _THIN * _rms(offsets @ principal[1]))
-    return Plane(positions, 2 if is_thin else 3, tilted_axes(normal))
-
-
-def tilted_axes(normal: Floats) -> Floats:
-    """Return, as rows, the axes that tilting +z the shortest way to a unit vector gives."""
-    u, v, w = normal
-    sine = math.hypot(u, v)
-    cos, sin = (u / sine, v / sine) if sine else (1.0, 0.0)
-    down, around = np.array([w * cos, w * sin, -sine]), np.array([-sin, cos, 0])
-    return read_only(np.array([cos * down - sin * around, sin * down + cos * around, normal]) + 0.0)
+    return Plane(positions, 2 if is_thin else 3, read_only(tilted_axes(normal)))
 
 
 def line_axes(along: Floats, toward: Floats) -> Floats:

@@ -6,17 +6,19 @@ from numbers import Integral
 
 import numpy as np
 
-from arraysynth.core.arrays import Floats
+from arraysynth.core.arrays import Bools, Floats
 from arraysynth.core.errors import InputError, require, suggestion
 from arraysynth.fields.antenna import Polarization
+from arraysynth.fields.brackets import bisect
 from arraysynth.geometry.directions import (
     BORESIGHT,
     from_angles,
     from_uv,
     great_circle,
-    tangents,
+    tilted_axes,
     to_angles,
 )
+from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.plots.scene import Scene, Spot, View
 from arraysynth.plots.style import check_number
 from arraysynth.spec.problem import label_of
@@ -99,24 +101,22 @@ def _along_line(view: View, point: Floats) -> Path:
     """Return the cut in the plane that holds a line array and a direction."""
     along, across, broadside = view.scene.own_axes.toward(point).rows
     if abs(along[2]) < 1e-12 and abs(across[2]) < 1e-12:
-        phi = float(to_angles(along)[1]) % 180
-        ends = (-90.0, 90.0) if view.scene.is_flat else (-180.0, 180.0)
-        return Path(BORESIGHT, from_angles(90, phi), ends, f"Cut at φ = {phi:z.1f}°", "θ (°)")
+        return _through_boresight(view, float(to_angles(along)[1]) % 180)
     title = "Cut along the line, through θ {:z.1f}°, φ {:z.1f}°".format(*to_angles(broadside))
     return Path(broadside, along, (-90.0, 90.0), title, "Angle from broadside (°)")
+
+
+def _through_boresight(view: View, phi: float) -> Path:
+    ends = (-90.0, 90.0) if view.scene.is_flat else (-180.0, 180.0)
+    return Path(BORESIGHT, from_angles(90, phi), ends, f"Cut at φ = {phi:z.1f}°", "θ (°)")
 
 
 def heading(view: View, phi: float) -> Path:
     """Return the great circle that leaves the beam as the plane φ leaves boresight."""
     theta, own = map(float, to_angles(view.beam))
-    own = own if theta else 0.0
     if view.scene.is_line or not theta or abs(math.sin(math.radians(phi - own))) < 1e-9:
-        phi = 0.0 if view.scene.is_line else phi
-        ends = (-90.0, 90.0) if view.scene.is_flat else (-180.0, 180.0)
-        return Path(BORESIGHT, from_angles(90, phi), ends, f"Cut at φ = {phi:z.1f}°", "θ (°)")
-    down, around = tangents(view.beam)
-    turn = math.radians(phi - own)
-    tangent = math.cos(turn) * down + math.sin(turn) * around
+        return _through_boresight(view, 0.0 if view.scene.is_line else phi)
+    tangent = from_angles(90, phi) @ tilted_axes(view.beam)
     ends = (-180.0, 180.0)
     if view.scene.is_flat and math.hypot(tangent[2], view.beam[2]) > 1e-9:
         top = math.degrees(math.atan2(tangent[2], view.beam[2]))
@@ -155,15 +155,20 @@ def positions_along(view: View, path: Path, span: tuple[float, float] | None) ->
     exact = np.clip([path.position(point) for point in landmarks], low, high)
     x = np.union1d(np.linspace(low, high, count + 1), exact)
     for limit in view.regions:
-        inside = limit.contains(view.samples(path.points(x)))
-        changes = np.flatnonzero(inside[:-1] != inside[1:])
-        inner, outer = x[changes + ~inside[changes]], x[changes + inside[changes]]
-        for _ in range(14 if len(changes) else 0):
-            middle = (inner + outer) / 2
-            holds = limit.contains(view.samples(path.points(middle)))
-            inner, outer = np.where(holds, middle, inner), np.where(holds, outer, middle)
-        x = np.union1d(x, np.r_[inner, outer])
+        x = np.union1d(x, _crossings(view, path, limit, x))
     return x
+
+
+def _crossings(view: View, path: Path, limit: RegionLimit, x: Floats) -> Floats:
+    """Return a position just inside and one just outside each edge of a limit's region."""
+
+    def is_inside(positions: Floats) -> Bools:
+        return limit.contains(view.samples(path.points(positions)))
+
+    inside = is_inside(x)
+    changes = np.flatnonzero(inside[:-1] != inside[1:])
+    outer, inner = x[changes + inside[changes]], x[changes + ~inside[changes]]
+    return np.concatenate(bisect(is_inside, outer, inner, 14 if len(changes) else 0))
 
 
 def _through(view: View, point: Floats) -> Path:
@@ -178,9 +183,7 @@ def _through(view: View, point: Floats) -> Path:
 
 def _heading_to(view: View, point: Floats) -> float:
     """Return the φ, from 0 to 180°, whose `heading` runs through a direction."""
-    down, around = tangents(view.beam)
-    turn = math.degrees(math.atan2(point @ around, point @ down))
-    return (float(to_angles(view.beam)[1]) + turn) % 180
+    return float(to_angles(tilted_axes(view.beam) @ point)[1]) % 180
 
 
 def _across_period(view: View, phi: float) -> Path:

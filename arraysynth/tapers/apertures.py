@@ -8,8 +8,9 @@ from scipy.spatial import ConvexHull
 from arraysynth.core.arrays import Floats, Ints
 from arraysynth.core.errors import require, warn
 from arraysynth.geometry.array import Array
+from arraysynth.geometry.directions import tilted_axes
 from arraysynth.geometry.outlines import Ellipse
-from arraysynth.geometry.plane import Plane, fit_plane, plane_of, tilted_axes
+from arraysynth.geometry.plane import Plane, fit_plane, plane_of
 
 SAME_PLACE = 1e-7
 """Coordinates nearer than this, in wavelengths, are one row or column."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import require
+from arraysynth.fields.brackets import bisect, zoom_to_peak
 
 LEVELS_DB = (1.0, 160.0)
 """Past the deeper end, the zeros of a small array crowd closer than floating point can tell."""
@@ -33,19 +34,11 @@ def search_range(value: float, low: float, high: float) -> tuple[float, float]:
 
 def greatest(function: Callable[[Floats], Floats], low: float, high: float, samples: int) -> float:
     """Return the greatest |function| on an interval whose lobes the samples resolve."""
-    points = np.linspace(low, high, samples)
-    for _ in range(4):
-        values = np.abs(function(points))
-        best = int(np.argmax(values))
-        points = np.linspace(points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)], 33)
-    return float(values[best])
+    return zoom_to_peak(lambda x: np.abs(function(x)), np.linspace(low, high, samples), 4, 33)[1]
 
 
 def roots_between(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
     """Return the root in each of many brackets, by bisection to full precision."""
     sign_at_high = np.sign(function(high))
-    for _ in range(56):
-        middle = (low + high) / 2
-        past = np.sign(function(middle)) == sign_at_high
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
+    low, high = bisect(lambda x: np.sign(function(x)) == sign_at_high, low, high, 56)
     return (low + high) / 2

@@ -8,6 +8,7 @@ import numpy as np
 
 from arraysynth.analysis.normalised import NormalisedPattern
 from arraysynth.core.arrays import Bools, Floats
+from arraysynth.fields.brackets import zoom_to_peak
 from arraysynth.geometry.directions import great_circle
 
 _SAMPLES_PER_LOBE = 32
@@ -100,8 +101,5 @@ def _crossing(cut: _Cut, low: float, high: float, level: float) -> float:
 
 
 def _lowest(cut: _Cut, low: float, high: float) -> float:
-    for _ in range(9):
-        angles = np.linspace(low, high, 9)
-        index = 1 + int(np.nan_to_num(cut(angles[1:-1]), nan=np.inf).argmin())
-        low, high = angles[index - 1], angles[index + 1]
-    return float(low + high) / 2
+    points = np.linspace(low, high, 9)
+    return zoom_to_peak(lambda angles: -np.nan_to_num(cut(angles), nan=np.inf), points, 9, 9)[0]
