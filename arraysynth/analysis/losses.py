@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -49,16 +49,16 @@ def taper_losses(pattern: Pattern, *, mesa: bool | float = False) -> TaperLosses
     line or planar array. An element pattern that all elements share cancels from every loss.
     """
     check_mesa(mesa)
-    energy_db, max_weight_db = losses_toward(pattern, pattern.beam)
+    losses = losses_toward(pattern, pattern.beam)
     if not mesa:
-        return TaperLosses(energy_db, max_weight_db)
+        return losses
     require(
         pattern.array.is_planar or rank_of(pattern.antenna) < 3,
         "the average mesa loss is defined only for a line or planar array. Leave out mesa.",
     )
     disc = _Mesa(pattern)
     k_r = disc.best_radius() if isinstance(mesa, bool | np.bool_) else float(mesa)
-    return TaperLosses(energy_db, max_weight_db, disc.loss_db(k_r), k_r)
+    return replace(losses, average_mesa_db=disc.loss_db(k_r), k_r=k_r)
 
 
 def check_mesa(mesa: object) -> None:
@@ -70,7 +70,7 @@ def check_mesa(mesa: object) -> None:
     )
 
 
-def losses_toward(pattern: Pattern, direction: Floats) -> tuple[float, float]:
+def losses_toward(pattern: Pattern, direction: Floats) -> TaperLosses:
     """Return the weight-energy and max-weight losses in dB at a unit vector.
 
     Each compares |F| with the most that the live elements could give there under the same limit.
@@ -83,8 +83,7 @@ def losses_toward(pattern: Pattern, direction: Floats) -> tuple[float, float]:
     require(gains.any(), "no element radiates toward the beam. Steer it elsewhere.")
     height = np.linalg.norm(responses @ weights)
     bounds = np.linalg.norm(gains) * np.linalg.norm(weights), gains.sum() * np.abs(weights).max()
-    energy_db, max_weight_db = (max(0.0, -float(to_db(height / bound))) for bound in bounds)
-    return energy_db, max_weight_db
+    return TaperLosses(*(max(0.0, -float(to_db(height / bound))) for bound in bounds))
 
 
 def edge_elements(array: Array) -> Ints:

@@ -126,7 +126,7 @@ def _lobes(pattern: Pattern, lobes: Lobes) -> _Figures:
 
 
 def _grating(pattern: Pattern, lobes: Lobes) -> _Figures:
-    array = pattern.antenna.array
+    array = pattern.array
     layout = flat_layout(array)
     if layout is not None and layout.lattice is not None:
         # Measured from the peak, since weights can be steered without saying so.
@@ -152,12 +152,13 @@ def _half_space(pattern: Pattern, lobes: Lobes) -> _Figures:
 
 
 def _aperture(pattern: Pattern, lobes: Lobes) -> _Figures:
-    energy_loss_db, signal_loss_db = losses_toward(pattern, lobes.peaks[0])
+    losses = losses_toward(pattern, lobes.peaks[0])
+    signal_loss_db = losses.max_weight_db
     sizes = np.abs(unit_weights(pattern)[0])
     sizes /= sizes.max()
-    noise_loss_db = 10 * math.log10(np.count_nonzero(~pattern.antenna.array.dead) / (sizes @ sizes))
+    noise_loss_db = 10 * math.log10(np.count_nonzero(~pattern.array.dead) / (sizes @ sizes))
     peak_field = 10 ** (signal_loss_db / 20)
-    yield "taper_efficiency", 10 ** (-energy_loss_db / 10)
+    yield "taper_efficiency", 10 ** (-losses.weight_energy_db / 10)
     yield "peak_field", peak_field
     yield "signal_loss_db", signal_loss_db
     yield "noise_loss_db", noise_loss_db
@@ -182,7 +183,7 @@ def _monopulse(pattern: Pattern, lobes: Lobes) -> _Figures:
     if lobes.beam in ("difference_x", "difference_y"):
         weights, scale_db = unit_weights(pattern)
         steer = direction_of(pattern.beam)
-        scaled = Pattern(pattern.antenna.array, weights, pattern.antenna.element, steer=steer)
+        scaled = Pattern(pattern.array, weights, pattern.element, steer=steer)
         peak = 10 ** ((lobes.peak_db - scale_db) / 20)
         # Slopes taken anywhere but in the null would mean nothing.
         if scaled.at(scaled.beam, polarization="total") < peak / 2:

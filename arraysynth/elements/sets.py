@@ -8,7 +8,7 @@ import numpy as np
 
 from arraysynth.core.arrays import Bools, Complexes, Floats
 from arraysynth.core.errors import InputError, located, require
-from arraysynth.core.kinds import kind, rebuilt
+from arraysynth.core.kinds import changed, kind, rebuilt
 from arraysynth.elements.base import Copolar, Element
 from arraysynth.elements.tables import Tabulated
 
@@ -48,7 +48,7 @@ class Embedded(Element):
             if isinstance(pattern, Tabulated) and pattern.normalize
         }
         peak = max((table.peak for table in tables.values()), default=1.0)
-        scaled = {key: table.sharing(peak) for key, table in tables.items()}
+        scaled = {key: changed(table, shared_peak=peak) for key, table in tables.items()}
         return tuple(scaled.get(id(pattern), pattern) for pattern in self.patterns)
 
     def at_frequency(self, frequency: float | None) -> Element:

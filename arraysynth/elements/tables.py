@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, finite_array
 from arraysynth.core.errors import InputError, require
-from arraysynth.core.kinds import Recipe, kind
+from arraysynth.core.kinds import Recipe, changed, kind
 from arraysynth.elements.base import Copolar, Element
 from arraysynth.elements.sphere import SAME_ANGLE, Sphere, cartesian, detail_of, strongest_copolar
 from arraysynth.geometry.directions import to_angles
@@ -81,50 +81,32 @@ class Tabulated(Element):
     def at_frequency(self, frequency: float | None) -> "Tabulated":
         if self.frequencies is None or self.frequency is not None:
             return self
-        chosen = self if frequency is None else self._changed(frequency=frequency)
+        chosen = self
+        if frequency is not None:
+            # Calling the constructor again would fold the samples and fit the splines again.
+            recipe = Recipe(self._recipe.kind, self._recipe.arguments | {"frequency": frequency})
+            chosen = changed(replace(self, frequency=frequency), _recipe=recipe)
         chosen._blend(np.ones(1))
         return chosen
-
-    def sharing(self, peak: float) -> "Tabulated":
-        """Return the pattern normalised by the peak of a whole set."""
-        return self._changed(shared_peak=peak)
-
-    def _changed(
-        self, *, frequency: float | None = None, shared_peak: float | None = None
-    ) -> "Tabulated":
-        # Calling the constructor again would fold the samples and fit the splines again.
-        changed = replace(self, frequency=frequency or self.frequency, shared_peak=shared_peak)
-        arguments = self._recipe.arguments | ({"frequency": frequency} if frequency else {})
-        object.__setattr__(changed, "_recipe", Recipe(self._recipe.kind, arguments))
-        return changed
 
     def _blend(self, ratios: Floats) -> tuple[Ints, Complexes]:
         """Return the two layers around each frequency ratio and their shares, each (2, m)."""
         listed = self.frequencies
-        if listed is not None:
-            require(
-                self.frequency is not None or len(listed) == 1,
-                f"the element pattern holds {_span(listed)} and the array has no frequency. "
-                "Give the array or the element a frequency, in Hz.",
-            )
         if listed is None or len(listed) == 1:
             require(
                 (np.abs(ratios - 1) <= _SAME_FREQUENCY).all(),
                 "the element pattern holds one frequency but is needed across a band. "
                 "Give a pattern with frequencies that span the band, or an analytic element.",
             )
-        if listed is not None:
-            wanted = ratios * (self.frequency or listed[0])
-            inside = np.clip(wanted, listed[0], listed[-1])
-            outside = np.abs(wanted - inside) > _SAME_FREQUENCY * inside
-            if outside.any():
-                raise InputError(
-                    f"the element pattern is needed at {wanted[outside][0]:.9g} Hz but holds "
-                    f"{_span(listed)}. Give a pattern that covers it, or set the element's "
-                    "frequency to one that it holds."
-                )
-        if listed is None or len(listed) == 1:
+            if listed is not None:
+                _within(listed, ratios * (self.frequency or listed[0]))
             return np.zeros((2, len(ratios)), np.intp), np.outer([1, 0j], np.ones(len(ratios)))
+        if self.frequency is None:
+            raise InputError(
+                f"the element pattern holds {_span(listed)} and the array has no frequency. "
+                "Give the array or the element a frequency, in Hz."
+            )
+        inside = _within(listed, ratios * self.frequency)
         lower = np.clip(np.searchsorted(listed, inside, side="right") - 1, 0, len(listed) - 2)
         part = (inside - listed[lower]) / (listed[lower + 1] - listed[lower])
         # A feed's delay turns the whole pattern's phase between samples, and a plain average
@@ -213,6 +195,19 @@ def _axis(name: str, angles: ArrayLike) -> tuple[Floats, Ints]:
     if len(repeats):
         raise InputError(f"{name} lists {repeats[0]:g} twice. Remove one.")
     return axis, order
+
+
+def _within(listed: Floats, wanted: Floats) -> Floats:
+    """Return frequencies that lie among those listed but for rounding, and refuse any other."""
+    inside: Floats = np.clip(wanted, listed[0], listed[-1])
+    outside = np.abs(wanted - inside) > _SAME_FREQUENCY * inside
+    if outside.any():
+        raise InputError(
+            f"the element pattern is needed at {wanted[outside][0]:.9g} Hz but holds "
+            f"{_span(listed)}. Give a pattern that covers it, or set the element's "
+            "frequency to one that it holds."
+        )
+    return inside
 
 
 def _span(frequencies: Floats) -> str:

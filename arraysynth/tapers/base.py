@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from arraysynth.core.arrays import Floats, Numbers
 from arraysynth.core.errors import InputError, located, require
-from arraysynth.core.kinds import Spec, arguments_of, kind, rebuilt
+from arraysynth.core.kinds import Spec, arguments_of, rebuilt
 from arraysynth.fields.pattern import broadcast_together
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import linear, points
@@ -124,24 +123,3 @@ def _coordinates(**named: ArrayLike) -> tuple[Floats, ...]:
             f"{name} holds a value past ±{_FARTHEST:g}. Check its units.",
         )
     return arrays
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Uniform(Taper):
-    def _weights(self, array: Array) -> Numbers:
-        return np.ones(len(array))
-
-    def _pattern(self, u: Floats, v: Floats) -> Floats:
-        return np.sinc(u)
-
-    def _illumination(self, x: Floats, y: Floats) -> Floats:
-        return np.where(np.abs(x) <= 1, 1.0, 0.0)
-
-
-@kind(Taper)
-def uniform() -> Taper:
-    """Equal weights on any array: the greatest efficiency, with sidelobes of −13 to −18 dB.
-
-    Its `pattern` and `illumination` are those of a line source.
-    """
-    return Uniform()

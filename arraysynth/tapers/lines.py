@@ -7,11 +7,11 @@ from typing import TypeVar
 import numpy as np
 
 from arraysynth.core.arrays import Floats, Numbers
-from arraysynth.core.errors import require
+from arraysynth.core.errors import InputError, require
 from arraysynth.core.kinds import kind
 from arraysynth.geometry.array import Array
 from arraysynth.tapers.apertures import Axis, axes_of
-from arraysynth.tapers.base import Beam, Taper, Uniform
+from arraysynth.tapers.base import Beam, Taper
 
 _Value = TypeVar("_Value")
 
@@ -38,16 +38,35 @@ class LineTaper(Taper):
         return _product(array, self, self._matching_sum())
 
 
-def _product(array: Array, along_x: LineTaper | Uniform, along_y: LineTaper | Uniform) -> Floats:
-    needs_grid = any(
-        isinstance(each, LineTaper) and each._needs_grid for each in (along_x, along_y)
-    )
-    x, y = axes_of(array, as_grid=needs_grid)
+@dataclass(frozen=True, eq=False, repr=False)
+class Uniform(LineTaper):
+    def _along(self, axis: Axis) -> Floats:
+        return np.ones(len(axis.places))
+
+    def _weights(self, array: Array) -> Numbers:
+        return np.ones(len(array))
+
+    def _pattern(self, u: Floats, v: Floats) -> Floats:
+        return np.sinc(u)
+
+    def _illumination(self, x: Floats, y: Floats) -> Floats:
+        return np.where(np.abs(x) <= 1, 1.0, 0.0)
+
+
+@kind(Taper)
+def uniform() -> Taper:
+    """Equal weights on any array: the greatest efficiency, with sidelobes of −13 to −18 dB.
+
+    Its `pattern` and `illumination` are those of a line source.
+    """
+    return Uniform()
+
+
+def _product(array: Array, along_x: LineTaper, along_y: LineTaper) -> Floats:
+    x, y = axes_of(array, as_grid=along_x._needs_grid or along_y._needs_grid)
     is_block = array.is_planar and len(x.places) * len(y.places) == len(array)
     weights = np.ones(len(array))
     for taper, axis in ((along_x, x), (along_y, y)):
-        if isinstance(taper, Uniform):
-            continue
         if len(axis.places) == 1:
             require(
                 taper.beam == "sum",
@@ -66,8 +85,8 @@ def _product(array: Array, along_x: LineTaper | Uniform, along_y: LineTaper | Un
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Separable(Taper):
-    x: LineTaper | Uniform
-    y: LineTaper | Uniform
+    x: LineTaper
+    y: LineTaper
 
     @property
     def beam(self) -> Beam:
@@ -111,11 +130,12 @@ def separable(x: Taper, y: Taper) -> Taper:
     `bayliss_discrete`. A difference taper as `y` gives a difference along y, and two of them
     give a delta-delta beam.
     """
-    for name, taper in (("x", x), ("y", y)):
-        require(
-            isinstance(taper, LineTaper | Uniform),
-            f"{name} = {taper!r} is not a line taper. Give one such as taylor, bayliss or uniform.",
-        )
-    assert isinstance(x, LineTaper | Uniform)
-    assert isinstance(y, LineTaper | Uniform)
-    return Separable(x, y)
+    return Separable(_line_taper("x", x), _line_taper("y", y))
+
+
+def _line_taper(name: str, taper: Taper) -> LineTaper:
+    if isinstance(taper, LineTaper):
+        return taper
+    raise InputError(
+        f"{name} = {taper!r} is not a line taper. Give one such as taylor, bayliss or uniform."
+    )

@@ -1,1 +1,1 @@
-"""Find the main lobe and the sidelobes: sample a chart, cut it into basins, polish and measure."""
+"""Find the main lobe and the sidelobes: sample a grid, group its peaks, polish and measure."""

@@ -3,13 +3,14 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
 
-from arraysynth.analysis.lobes.basins import DEEPEST_RIPPLE, Basins
-from arraysynth.analysis.lobes.charts import Disc, Globe
-from arraysynth.analysis.lobes.sides import may_be_stronger_behind, strong_cut, summit_off_cut
+from arraysynth.analysis.lobes.grids import SphereGrid, UVGrid
+from arraysynth.analysis.lobes.peaks import DEEPEST_RIPPLE, SampledPeaks
+from arraysynth.analysis.lobes.sides import may_be_stronger_behind, peak_off_cut, strong_cut
 from arraysynth.analysis.lobes.widths import Widths, widths
 from arraysynth.analysis.normalised import NormalisedPattern
 from arraysynth.analysis.two_way import TwoWay, factors_of
@@ -117,8 +118,8 @@ def _line_lobes(source: Pattern | TwoWay, own: OwnAxes, beam: Beam | None, at_be
         own = own.toward(strongest @ own.rows)
         normalised = NormalisedPattern(source, own)
     lobes = _measure(normalised, beam, at_beam, across)
-    if not is_round and (summit := summit_off_cut(normalised, lobes.peaks[0])) is not None:
-        own = own.toward(summit @ own.rows)
+    if not is_round and (peak := peak_off_cut(normalised, lobes.peaks[0])) is not None:
+        own = own.toward(peak @ own.rows)
         lobes = _measure(NormalisedPattern(source, own), beam, at_beam, across)
     if own.runs_in_elevation(patterns[0].beam):
         lobes = replace(
@@ -141,31 +142,28 @@ def _measure(
     normalised: NormalisedPattern, beam: Beam | None, at_beam: bool, across: bool = True
 ) -> Lobes:
     """Measure a pattern in its own axes. `across` asks for the widths in elevation too."""
-    basins = Basins(Disc(normalised) if normalised.is_flat else Globe(normalised))
-    aim = normalised.beam
-    aim_height = float(np.nan_to_num(normalised.height(aim[None])[0]))
-    groups = _strong_lobes(basins, aim, at_beam, LOBE_COUNTS.get(beam or "delta_delta", 1))
-    beam = beam or _detect(basins, groups, aim, aim_height)
+    sampled = SampledPeaks(UVGrid(normalised) if normalised.is_flat else SphereGrid(normalised))
+    steer = normalised.beam
+    steer_height = float(np.nan_to_num(normalised.height(steer[None])[0]))
+    lobes = _strong_lobes(sampled, steer, at_beam, LOBE_COUNTS.get(beam or "delta_delta", 1))
+    beam = beam or _detect(sampled, lobes, steer, steer_height)
     if beam == "shaped":
-        groups = [basins.grown(_highest(basins, groups[0]), DEEPEST_RIPPLE)]
-    groups = groups[: LOBE_COUNTS.get(beam, 1)]
-    peaks, heights = _peaks(basins, groups)
-    main: Bools = np.logical_or.reduce(groups)
-    holds_aim = bool(basins.cells_of(main).flat[basins.chart.cells(aim[None])[0]])
+        lobes = [sampled.lobe_of(_highest(sampled, lobes[0]), DEEPEST_RIPPLE)]
+    lobes = lobes[: LOBE_COUNTS.get(beam, 1)]
+    peaks, heights = _peaks(sampled, lobes)
+    main: Bools = np.logical_or.reduce(lobes)
+    holds_steer = bool(sampled.holds(main, steer[None])[0])
     # On a ridge or a flat top, the steering direction is as high as any and the one to name.
-    if holds_aim and aim_height >= heights[0] * (1 - 1e-11):
-        peaks[0] = aim
+    if holds_steer and steer_height >= heights[0] * (1 - 1e-11):
+        peaks[0] = steer
     peak = float(heights[0])
-    sidelobe, sidelobe_height = _peak_sidelobe(basins, main) if basins.chart.is_whole else (None, 0)
-    main_cells = basins.cells_of(main)
-
-    def inside(directions: Floats) -> Bools:
-        return main_cells.ravel()[basins.chart.cells(directions)]
-
+    sidelobe, sidelobe_height = (
+        _peak_sidelobe(sampled, main) if sampled.grid.is_whole else (None, 0)
+    )
     shaped = beam == "shaped"
-    centre = aim if shaped and holds_aim and aim_height > peak / 4 else peaks[0]
+    centre = steer if shaped and holds_steer and steer_height > peak / 4 else peaks[0]
     along_az, along_el = azel_tangents(centre)
-    extent = inside if shaped else None
+    extent = partial(sampled.holds, main) if shaped else None
     az = widths(normalised, centre, along_az, peak, extent)
     el = Widths()
     if across:
@@ -176,7 +174,7 @@ def _measure(
         peak_db=20 * math.log10(peak) + normalised.scale_db,
         peak_sidelobe_db=None if sidelobe is None else float(to_db(sidelobe_height / peak)),
         sidelobe=None if sidelobe is None else read_only(sidelobe),
-        integrated_sidelobe_db=None if sidelobe is None else _integrated_db(basins, main_cells),
+        integrated_sidelobe_db=None if sidelobe is None else _integrated_db(sampled, main),
         half_power_width_az_deg=az.half_power,
         half_power_width_el_deg=el.half_power,
         null_width_az_deg=az.null,
@@ -184,75 +182,72 @@ def _measure(
     )
 
 
-def _highest(basins: Basins, group: Bools) -> int:
-    return int(np.argmax(basins.levels * group))
+def _highest(sampled: SampledPeaks, lobe: Bools) -> int:
+    return int(np.argmax(sampled.levels * lobe))
 
 
-def _strong_lobes(basins: Basins, aim: Floats, at_beam: bool, count: int) -> list[Bools]:
-    """Return up to `count` neighbouring high lobes, each as a flag per basin."""
-    chart = basins.chart
-    places = chart.directions(chart.centres(basins.summits))
-    distance = np.linalg.norm(places - aim, axis=1)
+def _strong_lobes(sampled: SampledPeaks, steer: Floats, at_beam: bool, count: int) -> list[Bools]:
+    """Return up to `count` neighbouring high lobes, each as a flag per peak."""
+    places = sampled.places
+    distance = np.linalg.norm(places - steer, axis=1)
     # The element pattern can lift a grating lobe above the beam, so the array factor counts too.
-    factor = basins.levels / np.maximum(chart.normalised.envelope(places), 1e-300)
-    strength = np.maximum(basins.levels, factor / factor[basins.levels.argmax()])
-    strength[basins.levels < 0.03] = 0
-    near = basins.around(aim, 0)
+    factor = sampled.levels / np.maximum(sampled.grid.normalised.envelope(places), 1e-300)
+    strength = np.maximum(sampled.levels, factor / factor[sampled.levels.argmax()])
+    strength[sampled.levels < 0.03] = 0
+    near = sampled.around(steer, 0)
     if at_beam and len(near):
-        first = int(near[basins.levels[near].argmax()])
+        first = int(near[sampled.levels[near].argmax()])
     else:
         # A strong lobe at the steering direction is the beam. Failing that, only the highest are.
-        rivals = near[strength[near] >= _HALF_POWER]
-        rivals = rivals if len(rivals) else np.flatnonzero(strength >= _SHOULDER)
-        first = int(rivals[distance[rivals].argmin()])
-    groups = [basins.grown(first, _SHOULDER)]
+        choices = near[strength[near] >= _HALF_POWER]
+        choices = choices if len(choices) else np.flatnonzero(strength >= _SHOULDER)
+        first = int(choices[distance[choices].argmin()])
+    lobes = [sampled.lobe_of(first, _SHOULDER)]
     remoteness = distance + np.linalg.norm(places - places[first], axis=1)
-    free = (strength >= 0.5) & ~groups[0]
-    while len(groups) < count and free.any():
-        groups.append(basins.grown(int(np.where(free, remoteness, np.inf).argmin()), _SHOULDER))
-        free &= ~groups[-1]
-    return groups
+    free = (strength >= 0.5) & ~lobes[0]
+    while len(lobes) < count and free.any():
+        lobes.append(sampled.lobe_of(int(np.where(free, remoteness, np.inf).argmin()), _SHOULDER))
+        free &= ~lobes[-1]
+    return lobes
 
 
-def _detect(basins: Basins, groups: list[Bools], aim: Floats, aim_height: float) -> Beam:
-    chart = basins.chart
-    summits = np.array([_highest(basins, group) for group in groups])
-    places = chart.directions(chart.centres(basins.summits[summits]))
-    level = basins.levels[summits[0]]
-    if aim_height < 0.2 * level * basins.top:
-        near = basins.around(aim, 1 / 3)
-        touching = [bool(group[near].any()) for group in groups]
+def _detect(sampled: SampledPeaks, lobes: list[Bools], steer: Floats, steer_height: float) -> Beam:
+    grid = sampled.grid
+    tops = np.array([_highest(sampled, lobe) for lobe in lobes])
+    places, level = sampled.places[tops], sampled.levels[tops[0]]
+    if steer_height < 0.2 * level * sampled.top:
+        near = sampled.around(steer, 1 / 3)
+        touching = [bool(lobe[near].any()) for lobe in lobes]
         if touching == [True] * 4:
             return "delta_delta"
         if touching[:2] == [True] * 2:
-            tangents = azel_tangents(aim)
+            tangents = azel_tangents(steer)
             along_az, along_el = np.abs(tangents @ (places[1] - places[0]))
-            return "difference_x" if chart.rank == 1 or along_az >= along_el else "difference_y"
+            return "difference_x" if grid.rank == 1 or along_az >= along_el else "difference_y"
     # A sum beam's elements add in phase at its peak. A shaped beam's do not, and its top ripples.
-    rippled = basins.grown(summits[0], DEEPEST_RIPPLE) & (basins.levels > level / 2)
-    crests = chart.centres(basins.summits[rippled]) / chart.step
-    in_phase = level * basins.top > 0.8 * chart.normalised.coherent_height(places[0])
-    return "shaped" if np.ptp(crests, axis=0).max() > 2 and not in_phase else "sum"
+    rippled = sampled.lobe_of(tops[0], DEEPEST_RIPPLE) & (sampled.levels > level / 2)
+    ripples = grid.centres(sampled.cells[rippled]) / grid.step
+    in_phase = level * sampled.top > 0.8 * grid.normalised.coherent_height(places[0])
+    return "shaped" if np.ptp(ripples, axis=0).max() > 2 and not in_phase else "sum"
 
 
-def _contenders(basins: Basins, among: Bools) -> Ints:
-    """Return the basins that polishing could make the highest, as many as can be afforded."""
-    levels = basins.levels * among
+def _candidates(sampled: SampledPeaks, among: Bools) -> Ints:
+    """Return the peaks that polishing could make the highest, as many as can be afforded."""
+    levels = sampled.levels * among
     chosen = np.flatnonzero(levels >= _HALF_POWER * levels.max())
-    most = max(basins.height.size // 100, 50)
+    most = max(sampled.height.size // 100, 50)
     return chosen[np.argsort(-levels[chosen], kind="stable")[:most]]
 
 
-def _peaks(basins: Basins, groups: list[Bools]) -> tuple[Floats, Floats]:
+def _peaks(sampled: SampledPeaks, lobes: list[Bools]) -> tuple[Floats, Floats]:
     """Return the highest point of each lobe, highest first."""
     tops = []
-    for group in groups:
-        cells = basins.summits[_contenders(basins, group)]
-        places, heights = basins.chart.polish(cells, 1e-13)
+    for lobe in lobes:
+        chosen = _candidates(sampled, lobe)
+        places, heights = sampled.grid.polish(sampled.cells[chosen], 1e-13)
         if np.isnan(heights).all():
             # The lobe lies on the very edge of an element's table, and polishing stepped off it.
-            places = basins.chart.directions(basins.chart.centres(cells))
-            heights = basins.height.flat[cells].astype(float) * basins.top
+            places, heights = sampled.places[chosen], sampled.levels[chosen] * sampled.top
         tops.append(np.r_[places[np.nanargmax(heights)], np.nanmax(heights)])
     table = np.array(tops)
     # Lobes that are equal by symmetry are ordered by place, not by rounding.
@@ -261,24 +256,25 @@ def _peaks(basins: Basins, groups: list[Bools]) -> tuple[Floats, Floats]:
     return table[:, :3], table[:, 3]
 
 
-def _peak_sidelobe(basins: Basins, main: Bools) -> tuple[Floats | None, float]:
-    """Return the highest sidelobe. Basins that prove to be slopes of the main lobe join `main`."""
+def _peak_sidelobe(sampled: SampledPeaks, main: Bools) -> tuple[Floats | None, float]:
+    """Return the highest sidelobe. Peaks that prove to be slopes of the main lobe join `main`."""
     while not main.all():
-        main_cells = basins.cells_of(main)
+        main_cells = sampled.cells_of(main)
         # The samples understate a narrow first sidelobe, so all that touch the main lobe are tried.
-        beside = basins.label[basins.widened(main_cells) & ~main_cells]
-        chosen = np.union1d(_contenders(basins, ~main), beside[beside >= 0])
-        places, heights = basins.chart.polish(basins.summits[chosen], 1e-6)
-        core = main_cells & ~basins.widened(~main_cells & (basins.label >= 0))
-        astray = core.ravel()[basins.chart.cells(places)]
-        main[chosen[astray]] = True
-        if not astray.any():
+        beside = sampled.label[sampled.widened(main_cells) & ~main_cells]
+        chosen = np.union1d(_candidates(sampled, ~main), beside[beside >= 0])
+        places, heights = sampled.grid.polish(sampled.cells[chosen], 1e-6)
+        core = main_cells & ~sampled.widened(~main_cells & (sampled.label >= 0))
+        climbed_in = core.ravel()[sampled.grid.cells(places)]
+        main[chosen[climbed_in]] = True
+        if not climbed_in.any():
             best = int(np.nan_to_num(heights).argmax())
             return places[best], float(np.nan_to_num(heights[best]))
     return None, 0.0
 
 
-def _integrated_db(basins: Basins, main_cells: Bools) -> float:
-    power = basins.chart.areas() * basins.height.astype(float) ** 2
+def _integrated_db(sampled: SampledPeaks, main: Bools) -> float:
+    main_cells = sampled.cells_of(main)
+    power = sampled.grid.areas() * sampled.height.astype(float) ** 2
     inner, outer = power[main_cells].sum(), power[~main_cells].sum()
     return float(to_db(math.sqrt(outer)) - to_db(math.sqrt(inner)))

@@ -52,7 +52,7 @@ def strong_cut(normalised: NormalisedPattern) -> Floats | None:
     return strongest
 
 
-def summit_off_cut(normalised: NormalisedPattern, peak: Floats) -> Floats | None:
+def peak_off_cut(normalised: NormalisedPattern, peak: Floats) -> Floats | None:
     """Return the top of the lobe of a line along x, if it is higher than its `peak` in v = 0."""
     level = normalised.height(peak[None])[0]
     # The lobe is a ridge around the line, which is followed uphill both ways.
@@ -82,9 +82,9 @@ def summit_off_cut(normalised: NormalisedPattern, peak: Floats) -> Floats | None
     )
     if not heights[0] > level * _NO_RISE:
         return None
-    # A climb that gains nothing would only move the summit off a plane of symmetry.
-    summit: Floats = moved(offsets)[0] if heights[0] > highest * (1 + 1e-12) else start
-    return np.where(np.abs(summit) < 1e-6, 0.0, summit)
+    # A climb that gains nothing would only move the peak off a plane of symmetry.
+    place: Floats = moved(offsets)[0] if heights[0] > highest * (1 + 1e-12) else start
+    return np.where(np.abs(place) < 1e-6, 0.0, place)
 
 
 def _around_x(sines: Floats | float, angles: Floats | float) -> Floats:

@@ -19,7 +19,7 @@ _STRIDE = 0.3
 _NUDGE = np.array([0.06, 0.04])
 
 
-class Chart:
+class Grid:
     """A block of cells in two coordinates. A line array's has a single column.
 
     If the whole region would take too many cells, the block is a window around the beam and
@@ -85,14 +85,14 @@ class Chart:
         raise NotImplementedError
 
     def polish(self, cells: Ints, tolerance: float) -> tuple[Floats, Floats]:
-        """Return the directions and heights of the summits above some cells."""
+        """Return the directions and heights of the peaks above some cells."""
         raise NotImplementedError
 
     def _height(self, points: Floats, _: Ints) -> Floats:
         return self.normalised.height(self.directions(points))
 
 
-class Disc(Chart):
+class UVGrid(Grid):
     """The half space in front of a flat array, in (u, v). For a line array, its v = 0 cut."""
 
     def __init__(self, normalised: NormalisedPattern) -> None:
@@ -126,29 +126,30 @@ class Disc(Chart):
         starts = (self.centres(cells) + _NUDGE * self.step)[:, : self.rank]
         step = self.step[: self.rank]
         radius = np.linalg.norm(starts, axis=1)
-        on_rim = np.flatnonzero(radius > 1 - 2 * step.max())
+        at_horizon = np.flatnonzero(radius > 1 - 2 * step.max())
         inward = np.minimum(1, (1 - step.min() / 8) / np.maximum(radius, 1e-9))[:, None]
         points, heights = polish_maxima(
             self._height, starts * inward, _STRIDE * step, tolerance=tolerance, rounds=20
         )
-        # A lobe that the horizon cuts is highest on it, where the surface has no summit.
-        around = np.arctan2(*self.directions(points[on_rim])[:, 1::-1].T)[:, None]
+        # A lobe that the horizon cuts is highest on it, where the surface has no peak.
+        around = np.arctan2(*self.directions(points[at_horizon])[:, 1::-1].T)[:, None]
         if self.rank == 2:
             around, _ = polish_maxima(
-                lambda angle, index: self._height(_rim(angle), index),
+                lambda angle, index: self._height(_on_horizon(angle), index),
                 around,
                 _STRIDE * step.min(),
                 tolerance=tolerance,
             )
-        if len(on_rim):
-            rim = _rim(around)[:, : self.rank]
-            rim_heights = self._height(rim, on_rim)
-            higher = rim_heights > heights[on_rim]
-            points[on_rim[higher]], heights[on_rim[higher]] = rim[higher], rim_heights[higher]
+        if len(at_horizon):
+            horizon = _on_horizon(around)[:, : self.rank]
+            horizon_heights = self._height(horizon, at_horizon)
+            higher = horizon_heights > heights[at_horizon]
+            points[at_horizon[higher]] = horizon[higher]
+            heights[at_horizon[higher]] = horizon_heights[higher]
         return self.directions(points), heights
 
 
-class Globe(Chart):
+class SphereGrid(Grid):
     """The whole sphere, in longitude and latitude, with the beam at (0, 0)."""
 
     def __init__(self, normalised: NormalisedPattern) -> None:
@@ -177,5 +178,5 @@ class Globe(Chart):
         return self.directions(points), heights
 
 
-def _rim(angles: Floats) -> Floats:
+def _on_horizon(angles: Floats) -> Floats:
     return np.hstack([np.cos(angles), np.sin(angles)])

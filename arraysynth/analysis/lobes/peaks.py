@@ -1,10 +1,10 @@
-"""Cut a sampled pattern into basins, each of which climbs to one summit."""
+"""The local peaks of a sampled pattern, and the cells that climb to each."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from arraysynth.analysis.lobes.charts import Chart
+from arraysynth.analysis.lobes.grids import Grid
 from arraysynth.analysis.normalised import CHUNK
 from arraysynth.core.arrays import Bools, Floats, Ints, Numbers
 from arraysynth.core.errors import require
@@ -13,31 +13,33 @@ _PRECISION = 1e-10
 # Below this share of the highest sample, rounding makes lobes of its own.
 _NOISE = 1e-9
 DEEPEST_RIPPLE = 0.5
-"""A pass lower than this share of a summit always parts it from its neighbour."""
+"""A saddle lower than this share of a peak always parts it from its neighbour."""
 
 _Block = tuple[slice, slice]
 
 
-class Basins:
-    """The watershed of |F| on a chart.
+class SampledPeaks:
+    """The local peaks of |F| on a grid. A lobe is one or more of them, given as a flag per peak.
 
     Two cells whose fields differ by over 90° have a null between them and are never joined. That
-    finds a sidelobe too narrow to show as a dip and a rise in the samples.
+    finds a sidelobe too narrow to show as a dip and a rise in the samples, which a watershed of
+    |F| alone would miss.
 
     Attributes:
         top: The highest sample of |F|.
-        height: Each cell's |F| over `top`, in the chart's shape, and 0 where there is none.
-        label: Each cell's basin, and −1 where there is no field.
-        summits: The highest cell of each basin.
-        levels: The `height` of each summit.
+        height: Each cell's |F| over `top`, in the grid's shape, and 0 where there is none.
+        label: The peak to which each cell climbs, and −1 where there is no field.
+        cells: The cell of each peak.
+        levels: The `height` of each peak.
+        places: The direction of each peak, shape (k, 3).
     """
 
-    def __init__(self, chart: Chart) -> None:
-        self.chart = chart
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
         field = self._sample()
         self.height = np.linalg.norm(field, axis=2)
         self.height[self.height < _NOISE] = 0
-        cells = np.arange(self.height.size, dtype=np.int32).reshape(chart.shape)
+        cells = np.arange(self.height.size, dtype=np.int32).reshape(grid.shape)
         uphill, best = cells.copy(), self.height.copy()
         joins = []
         for here, there in self._neighbours():
@@ -51,22 +53,23 @@ class Basins:
         roots = uphill.ravel()
         while not np.array_equal(further := roots[roots], roots):
             roots = further
-        self.summits: Ints = np.flatnonzero((roots == cells.ravel()) & (self.height.ravel() > 0))
-        self.levels: Floats = self.height.ravel()[self.summits].astype(float)
+        self.cells: Ints = np.flatnonzero((roots == cells.ravel()) & (self.height.ravel() > 0))
+        self.levels: Floats = self.height.ravel()[self.cells].astype(float)
+        self.places = grid.directions(grid.centres(self.cells))
         numbers = np.full(cells.size, -1, dtype=np.int32)
-        numbers[self.summits] = np.arange(len(self.summits))
-        self.label = numbers[roots].reshape(chart.shape)
-        self._source, self._target, self._share = self._passes(joins)
+        numbers[self.cells] = np.arange(len(self.cells))
+        self.label = numbers[roots].reshape(grid.shape)
+        self._source, self._target, self._share = self._saddles(joins)
 
-    def grown(self, seed: int, ripple: float) -> Bools:
-        """Return a flag per basin: whether it can be reached from `seed` by shallow dips.
+    def lobe_of(self, seed: int, ripple: float) -> Bools:
+        """Return a flag per peak: whether it can be reached from `seed` by shallow dips.
 
-        A dip is shallow if its pass is at least `ripple` times the summit beyond it.
+        A dip is shallow if its saddle is at least `ripple` times the peak beyond it.
         """
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import breadth_first_order
 
-        count = len(self.summits)
+        count = len(self.cells)
         shallow = self._share >= ripple
         links = (np.ones(shallow.sum()), (self._source[shallow], self._target[shallow]))
         graph = csr_array(links, shape=(count, count))
@@ -75,9 +78,14 @@ class Basins:
         return reached
 
     def cells_of(self, chosen: Bools) -> Bools:
-        """Return whether each cell lies in one of the chosen basins."""
+        """Return whether each cell climbs to one of the chosen peaks."""
         cells: Bools = np.append(chosen, False)[self.label]
         return cells
+
+    def holds(self, chosen: Bools, directions: Floats) -> Bools:
+        """Return whether each direction climbs to one of the chosen peaks."""
+        held: Bools = np.append(chosen, False)[self.label.flat[self.grid.cells(directions)]]
+        return held
 
     def widened(self, cells: Bools) -> Bools:
         """Return the cells together with all that touch them."""
@@ -88,20 +96,20 @@ class Basins:
         return wider
 
     def around(self, direction: Floats, lobe_widths: float) -> Numbers:
-        """Return the basins that come within some lobe widths of a direction."""
-        row, column = divmod(int(self.chart.cells(direction[None])[0]), self.chart.shape[1])
-        reach = int(self.chart.density * lobe_widths) + 1
+        """Return the peaks whose cells come within some lobe widths of a direction."""
+        row, column = divmod(int(self.grid.cells(direction[None])[0]), self.grid.shape[1])
+        reach = int(self.grid.density * lobe_widths) + 1
         rows, columns = (slice(max(each - reach, 0), each + reach + 1) for each in (row, column))
         block = self.label[rows, columns]
         return np.unique(block[block >= 0])
 
     def _sample(self) -> Numbers:
-        chart = self.chart
-        visible = np.flatnonzero(chart.visible())
+        grid = self.grid
+        visible = np.flatnonzero(grid.visible())
         parts = []
         for cells in np.array_split(visible, len(visible) // CHUNK + 1):
-            directions = chart.directions(chart.centres(cells))
-            parts.append(chart.normalised.field(directions, _PRECISION).astype(np.complex64))
+            directions = grid.directions(grid.centres(cells))
+            parts.append(grid.normalised.field(directions, _PRECISION).astype(np.complex64))
         values = np.concatenate(parts)
         values[np.isnan(values)] = 0
         self.top = float(np.hypot.reduce(np.abs(values), axis=1).max())
@@ -109,7 +117,7 @@ class Basins:
             self.top > 1e-30,
             "the pattern is 0 or unknown in every direction searched. Check the element pattern.",
         )
-        field = np.zeros((*chart.shape, values.shape[1]), dtype=np.complex64)
+        field = np.zeros((*grid.shape, values.shape[1]), dtype=np.complex64)
         field.reshape(-1, values.shape[1])[visible] = values / self.top
         return field
 
@@ -117,13 +125,13 @@ class Basins:
         """Yield pairs of blocks that between them match every cell with its eight neighbours."""
         every, head, tail = slice(None), slice(None, -1), slice(1, None)
         yield (every, head), (every, tail)
-        rows = [(head, tail), (slice(-1, None), slice(0, 1))][: 1 + self.chart.wraps]
+        rows = [(head, tail), (slice(-1, None), slice(0, 1))][: 1 + self.grid.wraps]
         for upper, lower in rows:
             for left, right in ((every, every), (head, tail), (tail, head)):
                 yield (upper, left), (lower, right)
 
-    def _passes(self, joins: list[Bools]) -> tuple[Numbers, ...]:
-        """Return each way from one basin to another, and its height over the summit beyond."""
+    def _saddles(self, joins: list[Bools]) -> tuple[Numbers, ...]:
+        """Return each way from one peak to another, and its saddle over the peak beyond."""
         found = []
         for (here, there), joined in zip(self._neighbours(), joins, strict=True):
             border = joined & (self.label[here] != self.label[there])
