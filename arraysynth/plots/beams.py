@@ -12,8 +12,8 @@ from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.directions import direction
 from arraysynth.plots import style
-from arraysynth.plots.maps import colour_in, map_view
-from arraysynth.plots.scene import Drawable, View, level_range, scene_of
+from arraysynth.plots.maps import draw_levels, map_view
+from arraysynth.plots.scene import Drawable, View, scene_of
 from arraysynth.spec.quantities import Port
 
 if TYPE_CHECKING:
@@ -44,10 +44,10 @@ def main_beam(
     reach = radius or min(_main_lobe_reach(view) * (1.9 if (range_db or 99) > 10 else 1.1), 90)
     side = np.clip(16 * math.radians(reach) / view.scene.lobe, 161, math.sqrt(view.scene.budget))
     x, y = np.meshgrid(*[np.linspace(-reach, reach, int(side) | 1)] * 2)
-    levels_db = to_db(view.magnitude(_around(view, x, y)))
-    bottom, top = level_range(levels_db, range_db, np.inf)
+    field = view.magnitude(_around(view, x, y))
     ax = style.axes_for(ax, style.SQUARE)
-    colour_in(ax, x, y, levels_db, (bottom, top), "|F| (dB)")
+    bottom, top = draw_levels(ax, x, y, field, range_db)
+    levels_db = to_db(field)
     peak_db = np.nan_to_num(levels_db, nan=-np.inf).max()
     for drop, dashes in _CONTOURS.items():
         if (levels_db < peak_db + drop).any():
@@ -84,7 +84,7 @@ def surface(
     )
     x, y = distance * np.cos(turn), distance * np.sin(turn)
     levels_db = to_db(view.magnitude(_around(view, x, y)))
-    bottom, top = level_range(levels_db, range_db, np.inf)
+    bottom, top = style.level_range(levels_db, range_db)
     heights = np.fmax(levels_db, bottom)
     colours = colormaps[style.LEVELS](Normalize(bottom, top)(heights))
     space: Any = style.axes_for(ax, style.SQUARE, "3d")
@@ -183,7 +183,7 @@ def _main_lobe_reach(view: View) -> float:
 
 
 def _ring_radii(view: View, reach: float, count: int) -> Floats:
-    """Return radii that crowd where the surface is steep, so that its walls are not banded."""
+    """Return radii that crowd where the surface is steep, so that its sides are not banded."""
     radii, turn = np.linspace(0, reach, 3 * count), np.radians(np.arange(7, 360, 40))[:, None]
     field = np.nan_to_num(view.magnitude(_around(view, radii * np.cos(turn), radii * np.sin(turn))))
     profile = to_db(field.max(axis=0))
@@ -193,7 +193,10 @@ def _ring_radii(view: View, reach: float, count: int) -> Floats:
 
 
 def _add_faces(space: Any, faces: Floats, tints: Floats, stretch: float) -> None:
-    """Add quadrilaterals, lit from the side so that a level brim still shows its shape."""
+    """Add quadrilaterals, lit from the side so that a level brim still shows its shape.
+
+    `plot_surface` takes a colour per face only through a slow loop, and its shading is too dark.
+    """
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     if not len(faces):

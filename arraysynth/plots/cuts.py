@@ -11,7 +11,7 @@ from arraysynth.core.errors import require, suggestion
 from arraysynth.fields.antenna import Polarization
 from arraysynth.plots import style
 from arraysynth.plots.paths import Path, chosen_cut, positions_along
-from arraysynth.plots.scene import Drawable, View, level_range, scene_of
+from arraysynth.plots.scene import Drawable, View, scene_of
 from arraysynth.spec.quantities import Port
 
 if TYPE_CHECKING:
@@ -104,10 +104,8 @@ def overlay(
             scene.mask.model.antenna.lives_in_uv or not path.in_sines,
             f"designs[{name!r}] has no pattern past the horizon, where this cut runs. Give phi.",
         )
-        view, problem = (
-            scene.view(None, first.channel.polarization, first.channel.port),
-            scene.mask.problem,
-        )
+        view = scene.view(None, first.channel.polarization, first.channel.port)
+        problem = scene.mask.problem
         ratio = first.ratio if problem.band and scenes[0].mask.problem.band else view.ratio
         beam = first.beam if problem.scan and scenes[0].mask.problem.scan else view.beam
         text = style.plain_text(name)
@@ -144,11 +142,11 @@ def _draw(
     x = np.unique(np.concatenate([positions_along(each, path, span) for each in views.values()]))
     points = path.points(x)
     fields = {name: each.magnitude(points) for name, each in views.items()}
-    walls = _walls(view, points)
+    lines = _limit_lines(view, points)
     gains = _gains(view, path)
-    named = np.concatenate([*walls.values(), [level for _, level in gains]])
+    named = np.concatenate([*lines.values(), [level for _, level in gains]])
     named = named[named > 0]
-    bottom, top = level_range(
+    bottom, top = style.level_range(
         to_db(np.concatenate([*fields.values(), named.max(initial=0, keepdims=True)])),
         range_db,
         float(to_db(named.min(initial=np.inf))),
@@ -166,7 +164,7 @@ def _draw(
 
     along = np.radians(x) if is_polar else x
     ax.set(xlim=(along[0], along[-1]), ylim=(bottom, top))
-    _draw_walls(ax, along, {name: height(wall) for name, wall in walls.items()}, bottom, top)
+    _draw_limits(ax, along, {name: height(line) for name, line in lines.items()}, bottom, top)
     for number, (name, field) in enumerate(fields.items()):
         colour, dashes = style.SERIES[number % 7], ("-", "--", ":")[number // 7 % 3]
         order = 3 - number / len(fields)
@@ -185,26 +183,26 @@ def _draw(
     unit = "|F| (dB)" if scale == "db" else "|F| (linear)"
     style.label(ax, path.title + view.caption, path.axis_label, unit)
     if is_polar:
-        _dress_polar(ax, x, path)
+        _label_polar(ax, x, path)
     elif x[-1] - x[0] >= 120:
         ax.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10], nbins=7)
     style.legend(ax, least=2 if "Pattern" in views else 1, columns=3 if is_polar else 5)
     return ax
 
 
-def _walls(view: View, points: Floats) -> dict[str, Floats]:
+def _limit_lines(view: View, points: Floats) -> dict[str, Floats]:
     """Return the tightest ceiling and floor, and other levels worth a line, each NaN elsewhere."""
-    walls: dict[str, Floats] = {}
+    lines: dict[str, Floats] = {}
     for limit in view.regions:
         name, tighter = ("Floor", np.fmax) if limit.is_floor else ("Ceiling", np.fmin)
-        walls[name] = tighter(walls.get(name, np.nan), view.limit(limit, points))
+        lines[name] = tighter(lines.get(name, np.nan), view.limit(limit, points))
         if limit.model.spare(view.scene.weights):
             name += " with allowance"
-            walls[name] = tighter(walls.get(name, np.nan), view.limit(limit, points, robust=True))
+            lines[name] = tighter(lines.get(name, np.nan), view.limit(limit, points, robust=True))
     peak, peak_db = view.scene.mask.goal.peak, view.scene.objective_db
     if peak is not None and peak_db is not None and view.shows(peak.channel):
-        walls["Peak sidelobe"] = view.limit(peak, points) * from_db(peak_db)
-    return {name: wall for name, wall in walls.items() if np.isfinite(wall).any()}
+        lines["Peak sidelobe"] = view.limit(peak, points) * from_db(peak_db)
+    return {name: line for name, line in lines.items() if np.isfinite(line).any()}
 
 
 def _gains(view: View, path: Path) -> list[tuple[float, float]]:
@@ -216,27 +214,29 @@ def _gains(view: View, path: Path) -> list[tuple[float, float]]:
     ]
 
 
-def _draw_walls(ax: "Axes", x: Floats, walls: dict[str, Floats], bottom: float, top: float) -> None:
-    for name, wall in walls.items():
+def _draw_limits(
+    ax: "Axes", x: Floats, lines: dict[str, Floats], bottom: float, top: float
+) -> None:
+    for name, line in lines.items():
         if name not in ("Ceiling", "Floor"):
-            ax.plot(x, wall, ":", color=style.MASK, lw=1, label=name, zorder=4)
+            ax.plot(x, line, ":", color=style.MASK, lw=1, label=name, zorder=4)
             continue
         is_floor = name == "Floor"
         # The shade runs far past the view, so that a user can widen the axis afterwards.
         past = 0 if ax.name == "polar" else 10 * (top - bottom)
         ax.fill_between(
-            x, wall, bottom - past if is_floor else top + past, color=style.MUTED, alpha=0.18, lw=0
+            x, line, bottom - past if is_floor else top + past, color=style.MUTED, alpha=0.18, lw=0
         )
-        ax.plot(x, wall, "--" if is_floor else "-", color=style.MASK, lw=1, label=name, zorder=1.9)
-        narrow = _too_narrow(x, wall, 0.02 * (top - bottom), is_floor)
+        ax.plot(x, line, "--" if is_floor else "-", color=style.MASK, lw=1, label=name, zorder=1.9)
+        narrow = _too_narrow(x, line, 0.02 * (top - bottom), is_floor)
         if narrow.any():
             mark = "^" if is_floor else "v"
-            ax.plot(x[narrow], wall[narrow], mark, color=style.MASK, ms=5, zorder=4)
+            ax.plot(x[narrow], line[narrow], mark, color=style.MASK, ms=5, zorder=4)
 
 
-def _too_narrow(x: Floats, wall: Floats, step: float, is_floor: bool) -> Bools:
+def _too_narrow(x: Floats, line: Floats, step: float, is_floor: bool) -> Bools:
     """Return where a limit, such as a point null, is tighter than on both sides close by."""
-    height = np.nan_to_num(-wall if is_floor else wall, nan=np.inf, posinf=np.inf)
+    height = np.nan_to_num(-line if is_floor else line, nan=np.inf, posinf=np.inf)
     reach = (x[-1] - x[0]) / 500
     before, after = (np.searchsorted(x, x + side).clip(0, len(x) - 1) for side in (-reach, reach))
     narrow: Bools = height + step < np.minimum(height[before], height[after])
@@ -254,20 +254,20 @@ def _band_edges(view: View) -> list[View]:
 def _draw_violations(
     ax: "Axes", view: View, x: Floats, path: Path, field: Floats, height: Callable[[Floats], Floats]
 ) -> None:
-    turned = np.radians if ax.name == "polar" else np.asarray
-    is_broken = view.excess_db(path.points(x), field) > view.scene.mask.problem.tolerance_db
+    to_axis = np.radians if ax.name == "polar" else np.asarray
+    is_broken = view.breaks_mask(path.points(x), field)
     if is_broken.any():
         marked = np.where(is_broken, height(field), np.nan)
-        ax.plot(turned(x), marked, color=style.BROKEN, lw=1.9, label="Violation", zorder=5)
+        ax.plot(to_axis(x), marked, color=style.BROKEN, lw=1.9, label="Violation", zorder=5)
     for spot in view.spots:
         where = path.position(spot.point)
         if spot.is_broken and path.passes(spot.point) and x[0] - 1e-6 <= where <= x[-1] + 1e-6:
             level = np.maximum(height(view.magnitude(spot.point)), ax.get_ylim()[0])
             mark = {"color": style.BROKEN, "mec": "white", "ms": 9, "zorder": 6, "clip_on": False}
-            ax.plot(turned(where), level, "X", label="Worst", **mark)  # type: ignore[arg-type]
+            ax.plot(to_axis(where), level, "X", label="Worst", **mark)  # type: ignore[arg-type]
 
 
-def _dress_polar(ax: "Axes", x: Floats, path: Path) -> None:
+def _label_polar(ax: "Axes", x: Floats, path: Path) -> None:
     from matplotlib.projections.polar import PolarAxes
     from matplotlib.ticker import MaxNLocator
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from arraysynth.core.arrays import Floats, to_db
-from arraysynth.core.errors import require
+from arraysynth.core.errors import InputError, require
 from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.pattern import Pattern
 from arraysynth.fields.transform import steering
@@ -15,16 +15,17 @@ from arraysynth.geometry.directions import from_angles, from_azel, from_uv, to_a
 from arraysynth.geometry.plane import flat_layout, plane_of
 from arraysynth.mask.regions.boundary import Domain
 from arraysynth.plots import style
-from arraysynth.plots.scene import Drawable, Scene, View, axis_name, level_range, scene_of
+from arraysynth.plots.scene import Drawable, Scene, View, scene_of
 from arraysynth.spec.quantities import Port
 from arraysynth.spec.region import Frame, Region
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_Chart = Callable[[Floats], tuple[Floats, Floats]]
+_Projection = Callable[[Floats], tuple[Floats, Floats]]
 _PER_LOBE = 5
 _LEAST_SIDE = 300
+_HORIZON = from_angles(90, np.arange(361.0))[:, :2].T
 _U, _V = "u = sin θ cos φ", "v = sin θ sin φ"
 
 
@@ -42,17 +43,17 @@ def uv_map(
     it shows the worst violation's case. The options are those of `cut`. A line array has no map.
     A panel that faces away from +z is drawn in its own axes.
     """
-    view = scene_of(design).worst_case(map_view(design, range_db, polarization, port))
-    u, v, note = grid(view.scene, (-1, 1), (-1, 1))
+    view = map_view(design, range_db, polarization, port).worst_case()
+    u, v, note = _grid(view.scene, (-1, 1), (-1, 1))
     ax = style.axes_for(ax, style.SQUARE)
     points = np.where((np.hypot(u, v) <= 1)[..., None], from_uv(u, v), np.nan)
     axes = np.eye(3) if view.scene.is_flat else view.scene.own_axes.rows
     is_own = bool((axes != np.eye(3)).any())
-    _paint(ax, view, u, v, points @ axes, range_db)
+    _draw_pattern(ax, view, u, v, points @ axes, range_db)
     sweep, lines = np.linspace(-90, 90, 91), np.arange(-75, 76, 15)[:, None]
     for curves in (from_azel(lines, sweep), from_azel(sweep, lines)):
         ax.plot(curves[..., 0].T, curves[..., 1].T, color="white", lw=0.4, alpha=0.35)
-    ax.plot(*from_angles(90, np.arange(361.0))[:, :2].T, color=style.MASK, lw=1.2)
+    ax.plot(*_HORIZON, color=style.MASK, lw=1.2)
     for elevation in (-60, -30, 30, 60):
         rim = 1.09 * from_azel(90, elevation)
         text = f"{elevation}°".replace("-", "−")
@@ -78,11 +79,11 @@ def sphere_map(
 
     It is marked as `uv_map` is, and the options are those of `cut`.
     """
-    view = scene_of(design).worst_case(map_view(design, range_db, polarization, port))
-    azimuth, elevation, note = grid(view.scene, (-np.pi, np.pi), (-np.pi / 2, np.pi / 2))
+    view = map_view(design, range_db, polarization, port).worst_case()
+    azimuth, elevation, note = _grid(view.scene, (-np.pi, np.pi), (-np.pi / 2, np.pi / 2))
     azimuth, elevation = np.degrees(azimuth), np.degrees(elevation)
     ax = style.axes_for(ax)
-    _paint(ax, view, azimuth, elevation, from_azel(azimuth, elevation), range_db)
+    _draw_pattern(ax, view, azimuth, elevation, from_azel(azimuth, elevation), range_db)
     _draw_mask(ax, view, _on_sphere, shows_horizon=True)
     ax.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), xlim=(-180, 180), ylim=(-90, 90))
     title = f"Whole sphere{note}{view.caption}"
@@ -100,11 +101,10 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
     mask = scene_of(design).mask
     array = flat_layout(mask.problem.array) or mask.problem.array
     lattice = array.lattice
-    require(
-        lattice is not None and len(array) > 1,
-        "the array is not on a lattice, so its pattern has no periods. Use uv_map or cut.",
-    )
-    assert lattice is not None
+    if lattice is None or len(array) == 1:
+        raise InputError(
+            "the array is not on a lattice, so its pattern has no periods. Use uv_map or cut."
+        )
     is_own = array is not mask.problem.array
     axes = plane_of(mask.problem.array).axes if is_own else np.eye(3)
     beam = axes @ mask.model.beam
@@ -117,10 +117,10 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
     if array.is_line:
         name = names[0] if is_own or beam[1] else "u = sin θ"
         return _line_periods(style.axes_for(ax), view, reach, corners[:, 0], range_db, name)
-    u, v, note = grid(view.scene, (-reach, reach), (-reach, reach), per_lobe=3)
+    u, v, note = _grid(view.scene, (-reach, reach), (-reach, reach), per_lobe=3)
     ax = style.axes_for(ax, style.SQUARE)
-    _paint(ax, view, u, v, from_uv(u, v), range_db, "Array factor (dB)")
-    ax.plot(*from_angles(90, np.arange(361.0))[:, :2].T, color="white", lw=1.2)
+    draw_levels(ax, u, v, view.magnitude(from_uv(u, v)), range_db, "Array factor (dB)")
+    ax.plot(*_HORIZON, color="white", lw=1.2)
     ax.plot(*np.vstack([corners, corners[:1]]).T, "--", color="white", lw=1)
     style.label(ax, f"Horizon (solid) and one period (dashed){note}", *names, grid=False)
     return ax
@@ -136,7 +136,7 @@ def map_view(
     return scene.view(None, polarization, port)
 
 
-def grid(
+def _grid(
     scene: Scene, x: tuple[float, float], y: tuple[float, float], per_lobe: float = _PER_LOBE
 ) -> tuple[Floats, Floats, str]:
     """Return a grid of square cells, and a note for the title if lobes can slip through it."""
@@ -149,18 +149,17 @@ def grid(
     return columns, rows, " (undersampled)" * (step > scene.lobe / 1.5)
 
 
-def colour_in(
-    ax: "Axes", x: Floats, y: Floats, levels_db: Floats, ends: tuple[float, float], name: str
-) -> None:
-    """Draw levels on a grid, with their colour bar."""
+def draw_levels(
+    ax: "Axes", x: Floats, y: Floats, field: Floats, range_db: float | None, name: str = "|F| (dB)"
+) -> tuple[float, float]:
+    """Draw a field in dB on a grid, with its colour bar, and return the ends of its scale."""
+    levels_db = to_db(field)
+    bottom, top = style.level_range(levels_db, range_db)
     image = ax.imshow(
-        np.maximum(levels_db, ends[0]),
-        cmap=style.LEVELS,
-        vmin=ends[0],
-        vmax=ends[1],
-        **_cells(x, y),
+        np.maximum(levels_db, bottom), cmap=style.LEVELS, vmin=bottom, vmax=top, **_cells(x, y)
     )
     style.colour_bar(ax, image, name)
+    return bottom, top
 
 
 def _cells(x: Floats, y: Floats) -> dict[str, Any]:
@@ -169,31 +168,21 @@ def _cells(x: Floats, y: Floats) -> dict[str, Any]:
     return {"extent": extent, "origin": "lower", "aspect": "equal"}
 
 
-def _paint(
-    ax: "Axes",
-    view: View,
-    x: Floats,
-    y: Floats,
-    points: Floats,
-    range_db: float | None,
-    name: str = "|F| (dB)",
+def _draw_pattern(
+    ax: "Axes", view: View, x: Floats, y: Floats, points: Floats, range_db: float | None
 ) -> None:
     from matplotlib.colors import to_rgba
 
     field = view.magnitude(points)
-    levels_db = to_db(field)
-    colour_in(ax, x, y, levels_db, level_range(levels_db, range_db, np.inf), name)
+    draw_levels(ax, x, y, field, range_db)
     if any(spot.is_broken for spot in view.scene.spots):
-        excess_db = view.excess_db(points.reshape(-1, 3), field.reshape(-1)).reshape(field.shape)
-        is_broken = excess_db > view.scene.mask.problem.tolerance_db
-        stain = np.empty((*field.shape, 4), dtype=np.float32)
-        stain[...] = to_rgba(style.BROKEN)
-        stain[..., 3] = 0.7 * is_broken
-        ax.imshow(stain, label="Violation", **_cells(x, y))
+        red = np.full((*field.shape, 4), to_rgba(style.BROKEN, 0.7), dtype=np.float32)
+        red[..., 3] *= view.breaks_mask(points.reshape(-1, 3), field.ravel()).reshape(field.shape)
+        ax.imshow(red, label="Violation", **_cells(x, y))
 
 
 def _sine_names(axes: Floats) -> tuple[str, str]:
-    across, up = (f"Direction cosine along {axis_name(axis)}" for axis in axes[:2])
+    across, up = (f"Direction cosine along {style.axis_name(axis)}" for axis in axes[:2])
     return across, up
 
 
@@ -209,21 +198,22 @@ def _on_sphere(points: Floats) -> tuple[Floats, Floats]:
     return np.where(is_seam | is_beyond, np.nan, azimuth), elevation
 
 
-def _draw_mask(ax: "Axes", view: View, chart: _Chart, *, shows_horizon: bool) -> None:
+def _draw_mask(ax: "Axes", view: View, project: _Projection, *, shows_horizon: bool) -> None:
     frame = Frame(view.beam, view.scene.mask.problem.array.lattice)
     for region in {limit.region: None for limit in view.regions}:
-        edges = Domain(region, None, False).edges(frame)
-        for arc in Domain(region, None, False).arcs(frame):
+        domain = Domain(region, None, False)
+        edges = domain.edges(frame)
+        for arc in domain.arcs(frame):
             points = edges[arc.edge](np.linspace(arc.start, arc.stop, 241))
             if arc.length < 0.02:
-                ax.plot(*chart(points[:1]), "o", mfc="none", mec="white", ms=6)
+                ax.plot(*project(points[:1]), "o", mfc="none", mec="white", ms=6)
             elif np.abs(points[:, 2]).max() > 1e-9 or (
                 shows_horizon and not _spans_horizon(region, points[120], frame)
             ):
-                ax.plot(*chart(points), color="white", lw=0.8, alpha=0.9)
+                ax.plot(*project(points), color="white", lw=0.8, alpha=0.9)
     for spot in view.spots:
         if spot.is_broken:
-            x, y = chart(spot.point[None])
+            x, y = project(spot.point[None])
             ax.plot(x, y, "X", color=style.BROKEN, mec="white", ms=9, label="Worst")
 
 
@@ -237,7 +227,7 @@ def _line_periods(
 ) -> "Axes":
     u = np.linspace(-reach, reach, int(np.clip(24 * reach / view.scene.lobe, 1200, 40_000)) | 1)
     levels_db = to_db(view.magnitude(from_uv(u)))
-    bottom, top = level_range(levels_db, range_db, np.inf)
+    bottom, top = style.level_range(levels_db, range_db)
     ax.plot(u, levels_db, color=style.PATTERN, lw=1.1)
     ax.axvspan(-1, 1, color=style.SERIES[4], alpha=0.15, lw=0, label="Visible region")
     for edge in edges:

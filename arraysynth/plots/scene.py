@@ -1,7 +1,6 @@
 """What a figure draws: any result's pattern and mask, in one channel and one operating case."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import get_args
@@ -10,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from arraysynth.analysis.normalised import sums_directly
-from arraysynth.core.arrays import Complexes, Floats, to_db
+from arraysynth.core.arrays import Bools, Complexes, Floats, to_db
 from arraysynth.core.errors import require, suggestion
 from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.own_axes import OwnAxes
@@ -43,20 +42,14 @@ _PRECISION = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Spot:
-    """Where the constraint of this index has least room."""
+    """The direction and the case in which the constraint of this index has least room."""
 
     index: int
-    place: Place
     channel: Channel
+    point: Floats
+    ratio: float
+    beam: Floats
     is_broken: bool
-
-    @property
-    def point(self) -> Floats:
-        """The direction, or past the horizon (u, v, 0)."""
-        place = self.place
-        if place.theta is None or place.phi is None:
-            return from_uv(place.u, place.v)
-        return from_angles(place.theta, place.phi)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,23 +121,14 @@ class Scene:
                 value is None or value in choices,
                 f"{name} = {value!r} is unknown. {suggestion(value, choices)}",
             )
-        channels = [limit.channel for limit in self.mask.regions] + [
-            each.channel for each in self.spots
-        ]
+        channels = [each.channel for each in self.mask.regions]
+        channels += [each.channel for each in self.spots]
         usual = (each for each in channels if each.port == "sum" and each.polarization != "cross")
         channel = spot.channel if spot else next(usual, Channel())
         channel = Channel(polarization or channel.polarization, port or channel.port)
         self.mask.model.antenna.components(channel.polarization)
-        ratio, beam = self._usual_case()
-        if spot is not None:
-            ratio = spot.place.frequency_ratio or ratio
-            beam = beam if spot.place.steer is None else from_angles(*spot.place.steer)
+        ratio, beam = (spot.ratio, spot.beam) if spot else self._usual_case()
         return View(self, self.seen(channel), ratio, beam)
-
-    def worst_case(self, view: "View") -> "View":
-        """Return the view at the frequency and steering of its channel's worst violation."""
-        broken = (spot for spot in self.spots if spot.is_broken and view.shows(spot.channel))
-        return next(map(self.view, broken), view)
 
     def _usual_case(self) -> tuple[float, Floats]:
         """Return the design frequency and the steering direction, moved into the band and scan."""
@@ -178,13 +162,12 @@ class View:
     @property
     def spots(self) -> list[Spot]:
         """The spots of this channel in this case."""
-        views = ((spot, self.scene.view(spot)) for spot in self.scene.spots)
         return [
             spot
-            for spot, view in views
+            for spot in self.scene.spots
             if self.shows(spot.channel)
-            and abs(view.ratio - self.ratio) < 1e-9
-            and np.allclose(view.beam, self.beam, rtol=0, atol=1e-9)
+            and abs(spot.ratio - self.ratio) < 1e-9
+            and np.allclose(spot.beam, self.beam, rtol=0, atol=1e-9)
         ]
 
     @cached_property
@@ -212,6 +195,11 @@ class View:
     def shows(self, channel: Channel) -> bool:
         """Return whether a constraint on that channel belongs in this view."""
         return self.scene.seen(channel) == self.channel
+
+    def worst_case(self) -> "View":
+        """Return the view at the frequency and steering of its channel's worst violation."""
+        broken = (spot for spot in self.scene.spots if spot.is_broken and self.shows(spot.channel))
+        return next(map(self.scene.view, broken), self)
 
     def samples(self, points: Floats) -> Samples:
         """Return directions, shape (m, 3), in this case."""
@@ -246,13 +234,13 @@ class View:
             )
         return levels
 
-    def excess_db(self, points: Floats, field: Floats) -> Floats:
-        """Return how far |F| is past the mask at each direction, or −∞ where there is none."""
-        excess, level_db = np.full(len(points), -np.inf), to_db(field)
+    def breaks_mask(self, points: Floats, field: Floats) -> Bools:
+        """Return whether |F| is past a limit by more than the tolerance, at each direction."""
+        is_broken, level_db = np.zeros(len(points), dtype=bool), to_db(field)
         for limit in self.regions:
             over = level_db - to_db(self.limit(limit, points, robust=True))
-            excess = np.fmax(excess, -over if limit.is_floor else over)
-        return excess
+            is_broken |= (-over if limit.is_floor else over) > self.scene.mask.problem.tolerance_db
+        return is_broken
 
 
 _SCENES: WeakKeyDictionary[Drawable, Scene] = WeakKeyDictionary()
@@ -270,50 +258,38 @@ def scene_of(result: Drawable, name: str = "design") -> Scene:
 
 
 def _prepared(result: Drawable) -> Scene:
-    problem = _problem_of(result) if isinstance(result, Pattern) else result.problem
-    mask = Mask(problem)
-    weights = result.weights * mask.model.steering.conj()
     if isinstance(result, Pattern):
-        return Scene(mask, weights)
+        mask = Mask(Problem(result.array, element=result.element, steer=direction_of(result.beam)))
+        return Scene(mask, result.weights * mask.model.steering.conj())
+    mask = Mask(result.problem)
+    weights = result.weights * mask.model.steering.conj()
     if isinstance(result, Design):
-        ranked = sorted(enumerate(result.margins), key=lambda pair: pair[1].margin_db)
-        found = [(i, each.where, -each.margin_db > problem.tolerance_db) for i, each in ranked]
-    else:
-        # Where no easing helps, the weights are only the solver's rounding noise.
-        weights = weights * (result.easing_db is not None)
-        # The nearest weights meet the floors and gains, so it is the ceilings that they break.
-        culprits = sorted(result.culprits, key=lambda each: each.limit != "max_db")
-        found = [(each.index, each.where, each.limit == "max_db") for each in culprits]
+        spots = tuple(
+            _spot(mask, index, each.where, -each.margin_db > result.problem.tolerance_db)
+            for index, each in sorted(enumerate(result.margins), key=lambda pair: pair[1].margin_db)
+            if each.where
+        )
+        return Scene(mask, weights, spots, result.objective_db)
+    # The nearest weights meet the floors and gains, so it is the ceilings that they break.
     spots = tuple(
-        Spot(index, place, _channel_of(problem, index), is_broken)
-        for index, place, is_broken in found
-        if place is not None
+        _spot(mask, each.index, each.where, each.limit == "max_db")
+        for each in sorted(result.culprits, key=lambda each: each.limit != "max_db")
+        if each.where
     )
-    return Scene(mask, weights, spots, result.objective_db if isinstance(result, Design) else None)
+    # Where no easing helps, the weights are only the solver's rounding noise.
+    return Scene(mask, weights * (result.easing_db is not None), spots)
 
 
-def _problem_of(pattern: Pattern) -> Problem:
-    return Problem(pattern.array, element=pattern.element, steer=direction_of(pattern.beam))
-
-
-def _channel_of(problem: Problem, index: int) -> Channel:
-    return problem.constraints[index].terms[0].quantity.channel
-
-
-def level_range(levels_db: Floats, range_db: float | None, lowest_db: float) -> tuple[float, float]:
-    """Return the bottom and top of a dB scale that shows the sidelobes and `lowest_db`."""
-    shown = levels_db[np.isfinite(levels_db) & (levels_db > -399)]
-    top = float(shown.max()) if len(shown) else 0.0
-    if range_db is not None:
-        return top - range_db, top
-    # Exact nulls are rounding noise, and would stretch the scale to no purpose.
-    typical = float(np.quantile(shown[shown > top - 180], 0.3)) if len(shown) else top
-    return 10 * math.floor(min(top - 29.9, typical - 7, lowest_db - 8) / 10), math.ceil(top - 0.02)
-
-
-def axis_name(axis: Floats) -> str:
-    """Return what a label calls a unit vector: "y", "−z" or "(0.71, 0, 0.71)"."""
-    nearest = int(np.abs(axis).argmax())
-    if abs(axis[nearest]) > 1 - 1e-9:
-        return "−" * bool(axis[nearest] < 0) + "xyz"[nearest]
-    return "({:zg}, {:zg}, {:zg})".format(*axis.round(2)).replace("-", "−")
+def _spot(mask: Mask, index: int, place: Place, is_broken: bool) -> Spot:
+    channels = [
+        each.channel for each in (*mask.regions, mask.lobes) if each and each.owner == index
+    ]
+    channels += [each.response.channel for each in mask.linear if each.owner == index]
+    if place.theta is None or place.phi is None:
+        point = from_uv(place.u, place.v)
+    else:
+        point = from_angles(place.theta, place.phi)
+    beam = mask.model.beam if place.steer is None else from_angles(*place.steer)
+    return Spot(
+        index, next(iter(channels), Channel()), point, place.frequency_ratio or 1.0, beam, is_broken
+    )

@@ -1,4 +1,4 @@
-"""What all figures share: their axes, their colours and the handling of users' text."""
+"""What all figures share: their axes, scales and colours, and the handling of users' text."""
 
 import math
 import threading
@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
+from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import require
 
 if TYPE_CHECKING:
@@ -116,6 +119,27 @@ def legend(ax: "Axes", *, least: int = 2, columns: int = 4) -> None:
 def colour_bar(ax: "Axes", colours: "ScalarMappable", name: str, **options: Any) -> "Colorbar":
     """Add a colour bar as tall as the axes, without moving any other axes of the figure."""
     return ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=name, **options)
+
+
+def level_range(
+    levels_db: Floats, range_db: float | None, lowest_db: float = math.inf
+) -> tuple[float, float]:
+    """Return the bottom and top of a dB scale that shows the sidelobes and `lowest_db`."""
+    shown = levels_db[np.isfinite(levels_db) & (levels_db > -399)]
+    top = float(shown.max()) if len(shown) else 0.0
+    if range_db is not None:
+        return top - range_db, top
+    # Exact nulls are rounding noise, and would stretch the scale to no purpose.
+    typical = float(np.quantile(shown[shown > top - 180], 0.3)) if len(shown) else top
+    return 10 * math.floor(min(top - 29.9, typical - 7, lowest_db - 8) / 10), math.ceil(top - 0.02)
+
+
+def axis_name(axis: Floats) -> str:
+    """Return what a label calls a unit vector: "y", "−z" or "(0.71, 0, 0.71)"."""
+    nearest = int(np.abs(axis).argmax())
+    if abs(axis[nearest]) > 1 - 1e-9:
+        return "−" * bool(axis[nearest] < 0) + "xyz"[nearest]
+    return "({:zg}, {:zg}, {:zg})".format(*axis.round(2)).replace("-", "−")
 
 
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:

@@ -9,7 +9,7 @@ from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import require
 from arraysynth.geometry.plane import Plane, plane_of
 from arraysynth.plots import style
-from arraysynth.plots.scene import Drawable, Scene, axis_name, scene_of
+from arraysynth.plots.scene import Drawable, Scene, scene_of
 from arraysynth.result.design import Design
 from arraysynth.tapers.shaped import Chirp
 
@@ -44,7 +44,7 @@ def phases(design: Drawable, *, ax: "Axes | None" = None, steered: bool = False)
     # A negative real weight would otherwise flicker between −180° and 180° with rounding.
     angles = np.degrees(np.angle(weights * np.exp(-1e-9j)))
     angles = np.where(np.abs(weights) > _OFF * np.abs(weights).max(), angles, np.nan)
-    title = "Phase" + " before steering" * (not steered and not is_real(scene.mask.model.steering))
+    title = "Phase" + " before steering" * (not steered and not _is_real(scene.mask.model.steering))
     options = {"cmap": style.PHASES, "ticks": _PHASE_TICKS}
     return _over_layout(ax, scene, angles, (-180.0, 180.0), title, "Phase (°)", **options)
 
@@ -60,7 +60,7 @@ def radial_weights(design: Drawable, *, ax: "Axes | None" = None) -> "Axes":
     radii = np.linalg.norm(_from_middle(scene), axis=1)[scene.mask.model.active]
     ax = style.axes_for(ax)
     dots = _dots(len(weights))
-    if is_real(weights):
+    if _is_real(weights):
         values = _without_common_phase(weights).real
         for name, chosen, colour in (
             ("Positive", values >= 0, style.SERIES[0]),
@@ -71,7 +71,7 @@ def radial_weights(design: Drawable, *, ax: "Axes | None" = None) -> "Axes":
     else:
         ax.plot(radii, np.abs(weights), color=style.PATTERN, **dots)
     ax.axhline(0, color=style.MASK, lw=0.6)
-    name = "w (linear)" if is_real(weights) else "|w| (linear)"
+    name = "w (linear)" if _is_real(weights) else "|w| (linear)"
     style.label(ax, "Weight against radius", "Radius (wavelengths)", name)
     style.legend(ax)
     return ax
@@ -88,21 +88,19 @@ def instantaneous_frequency(design: Drawable, *, ax: "Axes | None" = None) -> "A
     plane = plane_of(problem.array)
     require(plane.rank < 3, "the array is not planar, so it has no such map. Use phases.")
     is_on = np.abs(scene.weights) > _OFF * np.abs(scene.weights).max()
-    axes = np.eye(3) if problem.array.is_planar else plane.axes
-    if plane.rank == 1 and abs(plane.axes[0, 1]) == 1:
-        axes = np.eye(3)
+    is_along_y = plane.rank == 1 and abs(plane.axes[0, 1]) == 1
+    axes = np.eye(3) if problem.array.is_planar or is_along_y else plane.axes
     offsets = _from_middle(scene)[is_on] @ axes[:2].T
     is_taper = isinstance(design, Design) and problem.objective is None and not problem.hardware
     if is_taper and isinstance(problem.taper, Chirp) and design.method == repr(problem.taper):  # type: ignore[union-attr]
         aims = problem.taper.instantaneous_frequency(problem.array)[is_on]
     else:
         require(
-            not is_real(scene.weights),
+            not _is_real(scene.weights),
             "the weights are real before steering, so their phase has no slope. Use phases.",
         )
         aims = _fitted_aims(offsets, scene.weights[is_on], plane.rank == 1)
     radii = np.hypot(*offsets.T)
-    outward = (aims * offsets).sum(axis=1) / np.maximum(radii, 1e-12)
     ax = style.axes_for(ax)
     if plane.rank == 1:
         along = axes[:2] @ plane.axes[0]
@@ -110,13 +108,14 @@ def instantaneous_frequency(design: Drawable, *, ax: "Axes | None" = None) -> "A
         name = "Aim, u (sine space)" if scene.is_line else "Aim along the line (sine space)"
         style.label(ax, "Instantaneous frequency", _length_name(plane.axes[0]), name)
     else:
+        outward = (aims * offsets).sum(axis=1) / np.maximum(radii, 1e-12)
         ax.plot(radii, outward, color=style.PATTERN, **_dots(len(radii)))
         name = "Outward aim (sine space)"
         style.label(ax, "Instantaneous frequency", "Radius (wavelengths)", name)
     return ax
 
 
-def is_real(weights: Complexes) -> bool:
+def _is_real(weights: Complexes) -> bool:
     """Return whether the weights are real, apart from one common phase."""
     turned = _without_common_phase(weights)
     return bool(np.abs(turned.imag).max() <= 1e-6 * np.abs(weights).max())
@@ -137,7 +136,7 @@ def _from_middle(scene: Scene) -> Floats:
 
 
 def _length_name(axis: Floats) -> str:
-    name = axis_name(axis)
+    name = style.axis_name(axis)
     return f"{'Along ' * (len(name) > 1)}{name} (wavelengths)"
 
 
@@ -215,7 +214,7 @@ def _flattened(plane: Plane) -> tuple[Floats, tuple[str, str], float]:
     x, y, z = positions.T
     pictures = {("x", "y"): (x, y), ("x", "z"): (x, z), ("y", "z"): (y, z)}
     if plane.rank == 2 and np.abs(plane.normal).max() < 1:
-        across, up = (f"Along {axis_name(axis)}" for axis in plane.axes[:2])
+        across, up = (f"Along {style.axis_name(axis)}" for axis in plane.axes[:2])
         pictures = {(across, up): tuple(plane.axes[:2] @ positions.T)}
     elif plane.rank == 2:
         pictures = dict([list(pictures.items())[2 - int(plane.normal.argmax())]]) | pictures
