@@ -130,7 +130,10 @@ def _wire(directions: Floats, axis: Floats, length: Floats | float) -> Floats:
 
 
 def _peak(element: Element) -> float:
-    """Return the greatest total field, by zooming in on the best points of a grid."""
+    """Return the greatest total field, by zooming in on the best points of a grid.
+
+    Importing `scipy.optimize` would take longer than this whole search.
+    """
 
     def size(angles: Floats) -> Floats:
         field = element.field(from_angles(*angles.reshape(-1, 2).T))

@@ -36,3 +36,15 @@ def zoom_to_peak(
             points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)], count
         )
     return place, float(heights[best])
+
+
+def greatest(function: Callable[[Floats], Floats], low: float, high: float, samples: int) -> float:
+    """Return the greatest |function| on an interval whose lobes the samples resolve."""
+    return zoom_to_peak(lambda x: np.abs(function(x)), np.linspace(low, high, samples), 4, 33)[1]
+
+
+def roots_between(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Return the root in each of many brackets, by bisection to full precision."""
+    sign_at_high = np.sign(function(high))
+    low, high = bisect(lambda x: np.sign(function(x)) == sign_at_high, low, high, 56)
+    return (low + high) / 2

@@ -14,15 +14,15 @@ from arraysynth.core.errors import require, warn
 from arraysynth.core.kinds import kind
 from arraysynth.tapers.apertures import Axis
 from arraysynth.tapers.base import Beam, Taper
-from arraysynth.tapers.lines import LineTaper
-from arraysynth.tapers.polynomials import Polynomial
-from arraysynth.tapers.search import (
+from arraysynth.tapers.levels import (
     FIT_LEVELS_DB,
     FIT_NBARS,
     LEVEL_SLACK_DB,
     search_range,
     sidelobe_ratio,
 )
+from arraysynth.tapers.lines import LineTaper
+from arraysynth.tapers.polynomials import Polynomial
 from arraysynth.tapers.series import dilated
 
 Extent = Literal["visible", "period"]

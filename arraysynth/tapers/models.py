@@ -8,7 +8,7 @@ from scipy import special
 
 from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import require
-from arraysynth.tapers.search import greatest, roots_between
+from arraysynth.fields.brackets import greatest, roots_between
 
 # Bayliss 1968, figure 4: A and the first four zeros as polynomials in the signed level in dB.
 _BAYLISS_FIT = np.array(

@@ -7,7 +7,7 @@ from arraysynth.core.errors import require, warn
 from arraysynth.core.kinds import kind
 from arraysynth.tapers import models
 from arraysynth.tapers.base import Taper
-from arraysynth.tapers.search import sidelobe_ratio
+from arraysynth.tapers.levels import sidelobe_ratio
 from arraysynth.tapers.series import Modes, Series
 from arraysynth.tapers.sources import (
     CircularSource,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from arraysynth.core.arrays import Floats, to_db
-from arraysynth.tapers.search import greatest
+from arraysynth.fields.brackets import greatest
 
 MOST_TERMS = 500
 # Nearer a mode's frequency than this, its transform is 0/0 and the limit is more accurate.

@@ -16,7 +16,7 @@ from arraysynth.core.kinds import kind
 from arraysynth.geometry.array import Array
 from arraysynth.tapers.apertures import SAME_PLACE, centred, face_on, outer_radius
 from arraysynth.tapers.base import Beam, Taper, Where, as_array
-from arraysynth.tapers.search import search_range
+from arraysynth.tapers.levels import search_range
 
 
 @dataclass(frozen=True, eq=False, repr=False)

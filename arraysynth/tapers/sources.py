@@ -13,14 +13,14 @@ from arraysynth.geometry.array import Array
 from arraysynth.tapers import models
 from arraysynth.tapers.apertures import Axis, on_unit_disc
 from arraysynth.tapers.base import Beam, Taper
-from arraysynth.tapers.lines import LineTaper
-from arraysynth.tapers.search import (
+from arraysynth.tapers.levels import (
     FIT_LEVELS_DB,
     FIT_NBARS,
     LEVEL_SLACK_DB,
     search_range,
     sidelobe_ratio,
 )
+from arraysynth.tapers.lines import LineTaper
 from arraysynth.tapers.series import MOST_TERMS, Modes, Series, moved_zeros
 
 Sampling = Literal["cells", "ends"]
