@@ -206,12 +206,14 @@ def _limit_lines(view: View, points: Floats) -> dict[str, Floats]:
 
 
 def _gains(view: View, path: Path) -> list[tuple[float, float]]:
-    return [
-        (path.position(spot.point), float(from_db(limit.level_db)))
-        for limit in view.scene.mask.pinned
-        for spot in view.spots
-        if limit.owner == spot.index and path.passes(spot.point)
-    ]
+    """Return the position and the level of each fixed gain or difference lobe on the path."""
+    mask, lobes = view.scene.mask, view.scene.mask.lobes
+    marks = [(at.point, lobes.level_db) for at in view.spots if lobes and lobes.owner == at.index]
+    for limit in mask.equalities:
+        at = limit.response.where
+        if at and view.shows(limit.response.channel) and view.is_at(at.ratio[0], at.beam[0]):
+            marks.append((at.points[0], limit.level_db))
+    return [(path.position(at), float(from_db(level))) for at, level in marks if path.passes(at)]
 
 
 def _draw_limits(

@@ -162,13 +162,8 @@ class View:
     @property
     def spots(self) -> list[Spot]:
         """The spots of this channel in this case."""
-        return [
-            spot
-            for spot in self.scene.spots
-            if self.shows(spot.channel)
-            and abs(spot.ratio - self.ratio) < 1e-9
-            and np.allclose(spot.beam, self.beam, rtol=0, atol=1e-9)
-        ]
+        shown = (spot for spot in self.scene.spots if self.shows(spot.channel))
+        return [spot for spot in shown if self.is_at(spot.ratio, spot.beam)]
 
     @cached_property
     def tangents(self) -> Floats:
@@ -195,6 +190,10 @@ class View:
     def shows(self, channel: Channel) -> bool:
         """Return whether a constraint on that channel belongs in this view."""
         return self.scene.seen(channel) == self.channel
+
+    def is_at(self, ratio: float, beam: Floats) -> bool:
+        """Return whether this is the case of that frequency ratio and steering direction."""
+        return bool(abs(ratio - self.ratio) < 1e-9 and np.abs(beam - self.beam).max() <= 1e-9)
 
     def worst_case(self) -> "View":
         """Return the view at the frequency and steering of its channel's worst violation."""

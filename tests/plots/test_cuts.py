@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from plot_samples import DISC, LINE, checked, sample
 
 import arraysynth as syn
+from arraysynth.core import kinds
 
 
 def curve(ax, label):
@@ -183,3 +184,14 @@ def test_bad_options_are_refused_before_anything_is_drawn(ax, options, message):
     with pytest.raises(syn.InputError, match=message):
         syn.plots.cut(sample("line"), ax=ax, **options)
     assert not ax.has_data()
+
+
+def test_a_gain_is_marked_in_its_own_direction_within_a_constraint_of_many_terms(ax, monkeypatch):
+    monkeypatch.setattr(kinds, "_KINDS", {key: dict(row) for key, row in kinds._KINDS.items()})
+
+    @syn.kind(syn.Constraint)
+    def pencil() -> syn.Constraint:
+        return syn.terms.all_of(syn.gain(), syn.shelf(8, max_db=-30))
+
+    syn.plots.cut(checked(LINE, [pencil()]), ax=ax)
+    assert curve(ax, "Gain").tolist() == [[0], [0]]
