@@ -199,7 +199,7 @@ class Antenna:
             x, y = (x - 1j * y) / 2**0.5, (x + 1j * y) / 2**0.5
         co, cross = (x, y) if self.element.copolar in ("x", "rhcp") else (y, x)
         wanted = {"total": [co, cross], "co": [co], "cross": [cross]}[polarization]
-        return np.stack(wanted, axis=1).astype(complex)
+        return np.array(wanted, dtype=complex).swapaxes(0, 1)
 
 
 def _offsets(directions: Floats, ratio: Floats | float, shift: Floats | float) -> Floats:

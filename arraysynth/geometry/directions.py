@@ -72,22 +72,22 @@ def tangents(directions: Floats) -> tuple[Floats, Floats]:
 
 
 def tilted_axes(normals: Floats) -> Floats:
-    """Return, as rows, the axes that tilting +z the shortest way to each unit vector gives.
+    """Return, as rows, the axes that tilting +z the shortest way to a unit vector gives.
 
-    The shape is (..., 3, 3). The first two rows, θ̂ cos φ − φ̂ sin φ and θ̂ sin φ + φ̂ cos φ, are
-    also the x and y polarisations of Ludwig's third definition.
+    Vectors of shape (m, 3) give shape (m, 3, 3). The first two rows, θ̂ cos φ − φ̂ sin φ and
+    θ̂ sin φ + φ̂ cos φ, are the x and y polarisations of Ludwig's third definition.
     """
-    u, v, w = np.moveaxis(normals, -1, 0)
+    u, v, w = normals.T
     sine = np.hypot(u, v)
     # On the z axis, φ is taken as 0.
     on_axis = sine == 0
-    cos, sin = (u + on_axis) / (sine + on_axis), v / (sine + on_axis)
+    cos, sin = np.array([u + on_axis, v]) / (sine + on_axis)
     mixed = (w - 1) * cos * sin
-    x, y = (
-        _stack(w * cos * cos + sin * sin, mixed, -u),
-        _stack(mixed, w * sin * sin + cos * cos, -v),
-    )
-    return np.stack([x, y, normals + 0.0], axis=-2)
+    x = w * cos * cos + sin * sin, mixed, -u
+    y = mixed, w * sin * sin + cos * cos, -v
+    axes = np.array([x, y, (u, v, w)])
+    axes += 0.0  # As in `_stack`, this leaves no −0.0.
+    return axes.T.swapaxes(-1, -2)
 
 
 def azel_tangents(direction: Floats) -> Floats:
