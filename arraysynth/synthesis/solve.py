@@ -130,13 +130,12 @@ def _optimised(
         if problem.hardware is not None:
             outcome = quantise(mask, context, outcome, optimise)
     except OutOfTime:
-        outcome = _stopped(
-            mask, context, guess, f"The time limit of {context.time_limit:g} s was reached"
-        )
+        reason = f"The time limit of {context.time_limit:g} s was reached"
+        design = _stopped(mask, context, guess, reason)
     except KeyboardInterrupt:
-        outcome = _stopped(mask, context, guess, "The solve was interrupted")
-        raise Interrupted(checked_design(mask, outcome)) from None
-    design = checked_design(mask, outcome)
+        raise Interrupted(_stopped(mask, context, guess, "The solve was interrupted")) from None
+    else:
+        design = checked_design(mask, outcome)
     notes = (*design.notes, *_failure_note(mask, design, start))
     return dataclasses.replace(design, baseline=baseline, notes=notes)
 
@@ -205,19 +204,19 @@ def _without_common_phase(outcome: Outcome) -> Outcome:
     return dataclasses.replace(outcome, weights=np.negative(outcome.weights.imag).astype(complex))
 
 
-def _stopped(mask: Mask, context: SolveContext, guess: Complexes | None, reason: str) -> Outcome:
+def _stopped(mask: Mask, context: SolveContext, guess: Complexes | None, reason: str) -> Design:
+    """Return the weights reached so far, checked, with the reason as the first note."""
     problem = mask.problem
     weights = mask.model.active.astype(complex)
     if context.latest is not None:
         weights = context.latest()
     elif guess is not None and problem.weights == "complex" and problem.subarrays is None:
         weights = guess
-    outcome = Outcome(
-        mask.scaled(weights), "stopped early", notes=(f"{reason} before the optimum.",)
-    )
-    if problem.hardware is None:
-        return outcome
-    return quantise(mask, SolveContext(seed=context.seed), outcome, None, search=False)
+    outcome = Outcome(mask.scaled(weights), "stopped early")
+    if problem.hardware is not None:
+        outcome = quantise(mask, SolveContext(seed=context.seed), outcome, None, search=False)
+    design = checked_design(mask, outcome)
+    return dataclasses.replace(design, notes=(f"{reason} before the optimum.", *design.notes))
 
 
 def _failure_note(mask: Mask, design: Design, earlier: Start | None) -> tuple[str, ...]:

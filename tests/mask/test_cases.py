@@ -56,7 +56,14 @@ def test_no_steering_of_a_rough_array_is_worse_than_the_check_says(seed):
     levels = np.abs(field(array, np.exp(-2j * np.pi * array.positions @ beams.T) / 16, points))
     apart = np.linalg.norm(points[:, None, :2] - beams[:, :2], axis=2)
     sampled_db = dense.db(levels[apart >= dense.sine(35)].max())
-    assert sampled_db - 1e-3 <= found.worst_violation_db <= sampled_db + 0.5
+    assert sampled_db - 1e-3 <= found.worst_violation_db
+    # Nor is the check too harsh: a direct sum at the place that it names gives its figure.
+    where = found.margins[0].where
+    point, beam = dense.vector(where.theta, where.phi), dense.vector(*where.steer)
+    assert where.steer[0] <= 45 + 1e-6
+    assert np.linalg.norm((point - beam)[:2]) >= dense.sine(35) - 1e-6
+    there = np.exp(2j * np.pi * array.positions @ (point - beam)).mean()
+    assert found.worst_violation_db == pytest.approx(dense.db(there), abs=1e-4)
 
 
 def test_a_resonance_between_the_bands_samples_is_seen():
