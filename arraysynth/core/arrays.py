@@ -17,6 +17,7 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 FLOOR_DB = -400.0
 """The level reported for an exact zero, so that every figure is finite."""
+NEPERS_PER_DB = float(np.log(10)) / 20
 
 
 def read_only(values: NDArray[_Scalar]) -> NDArray[_Scalar]:

@@ -1,7 +1,7 @@
 """Checks given weights against the user's own CVXPY terms.
 
-A constraint's excess is 20 log(1 + breach / size). The size is the constraint's constant limit, so
-that `abs(w) <= 0.01` is missed by 6 dB at 0.02. With no such limit, as in `w[3] == 0`, it is the
+A constraint's excess is 20 log(1 + violation / size). The size is the constraint's constant limit,
+so that `abs(w) <= 0.01` is missed by 6 dB at 0.02. With no such limit, as in `w[3] == 0`, it is the
 size that the expression has for weights of the same peak and any phase.
 
 A term's own variables take the values that suit it best, which a small solve finds. Terms that
@@ -25,12 +25,12 @@ from arraysynth.spec.problem import Problem, objective_of, terms_of
 from arraysynth.spec.quantities import CvxpyFunction
 
 # A limit below this share of its expression's usual size is within a solver's rounding of 0.
-_LEAST_LIMIT = 1e-4
+_MIN_LIMIT = 1e-4
 # The room, as a share of that size, given to constraints that only define a variable.
 _ROUNDING = 1e-6
-_HOPELESS = 1e10
+_MAX_SHARE = 1e10
 _UNDEFINED_COST = 1e30
-_PROBES = 4
+_RANDOM_DRAWS = 4
 
 
 class CvxpyCheck:
@@ -40,13 +40,9 @@ class CvxpyCheck:
         self._model = model
         self._latest: dict[bytes, _Evaluation] = {}
 
-    def excess_db(self, weights: Complexes, owner: int | None) -> float:
-        """Return how far one constraint is broken. It is 0 if it holds."""
-        return float(to_db(1 + self._at(weights).breaches[owner]))
-
     def cost_db(self, weights: Complexes) -> float:
         """Return 10 log of the `cvxpy_cost`."""
-        cost = self._at(weights).cost()
+        cost = self.at(weights).cost()
         if not np.isfinite(cost):
             warn("The cvxpy_cost is not defined at these weights, and is reported as 300 dB.")
             cost = _UNDEFINED_COST
@@ -54,7 +50,8 @@ class CvxpyCheck:
             warn("The cvxpy_cost is negative, so it has no value in dB. Add a constant to it.")
         return float(to_db(max(cost, 0))) / 2
 
-    def _at(self, weights: Complexes) -> "_Evaluation":
+    def at(self, weights: Complexes) -> "_Evaluation":
+        """Return the terms at these weights. The latest are kept, for each term to read."""
         key = weights.tobytes()
         if key not in self._latest:
             self._latest = {key: _Evaluation(self._model.problem, weights * self._model.steering)}
@@ -69,7 +66,7 @@ class CvxpyLimit:
     check: CvxpyCheck
 
     def excess(self, weights: Complexes) -> Excess:
-        return Excess(fixed_db=self.check.excess_db(weights, self.owner))
+        return Excess(fixed_db=float(to_db(1 + self.check.at(weights).violations[self.owner])))
 
 
 def rules_out_zero(problem: Problem) -> bool:
@@ -79,12 +76,12 @@ def rules_out_zero(problem: Problem) -> bool:
     ):
         return False
     found = _Evaluation(problem, np.zeros(len(problem.array), dtype=complex), for_solve=True)
-    return any(breach > _ROUNDING for breach in found.breaches.values()) or found.prefers_others()
+    return max(found.violations.values(), default=0) > _ROUNDING or found.prefers_others()
 
 
 @dataclass(frozen=True, eq=False)
 class _Row:
-    """One constraint with the weights' values put in, and the size that its breach is held to."""
+    """One constraint with the weights' values put in, and the size that scales its violation."""
 
     index: int | None
     constraint: Any
@@ -102,7 +99,7 @@ class _Group:
 
 
 class _Evaluation:
-    """The terms at one set of weights. `breaches` are shares of their sizes, by index."""
+    """The terms at one set of weights. `violations` are shares of their sizes, by index."""
 
     def __init__(self, problem: Problem, weights: Complexes, *, for_solve: bool = False) -> None:
         import cvxpy as cp
@@ -110,10 +107,10 @@ class _Evaluation:
         self._weights, self._w = weights, cp.Variable(len(weights), complex=True)
         self._terms = constraint_terms(problem, self._w)
         self._cost = cost_term(problem, self._w)
-        for term in [*self._terms.values(), self._cost] * for_solve:
-            if term is not None:
+        if for_solve:
+            for term in filter(None, [*self._terms.values(), self._cost]):
                 require_convex(term)
-        self.breaches = dict.fromkeys(self._terms, 0.0)
+        self.violations = dict.fromkeys(self._terms, 0.0)
         with np.errstate(all="ignore"):
             rows = [
                 self._row(index, part)
@@ -124,9 +121,9 @@ class _Evaluation:
             ]
             self._groups = _linked(rows)
             for group in self._groups:
-                breach = min(float(np.nan_to_num(self._breach(group), nan=np.inf)), _HOPELESS)
+                share = min(float(np.nan_to_num(self._violation(group), nan=np.inf)), _MAX_SHARE)
                 for row in group.rows:
-                    self.breaches[row.index] = max(self.breaches[row.index], breach)
+                    self.violations[row.index] = max(self.violations[row.index], share)
 
     def cost(self) -> float:
         """Return the cost, at its least over its own variables. It is infinite if undefined."""
@@ -136,7 +133,7 @@ class _Evaluation:
             cost = self._filled(self._cost.cost)
             edges = [self._row(None, edge) for edge in self._cost.cost.domain]
             fixed = [row for row in edges if _is_direct(row.constraint)]
-            if not _is_finite(cost) or any(not _direct_breach(row) < 1e-4 for row in fixed):
+            if not _is_finite(cost) or any(not _direct_violation(row) < 1e-4 for row in fixed):
                 return np.inf
         if not cost.variables():
             return float(cost.value)
@@ -175,7 +172,7 @@ class _Evaluation:
         usual = self._usual_size(moving, constraint.shape if is_simple else None)
         limit = np.abs(sum(part.value for part in parts if is_simple and not part.variables()))
         limit = np.where(np.isfinite(limit), limit, 0)
-        size = np.where(limit > 0, np.maximum(limit, _LEAST_LIMIT * usual), usual)
+        size = np.where(limit > 0, np.maximum(limit, _MIN_LIMIT * usual), usual)
         self._w.value = self._weights
         if is_simple:
             filled = self._filled(constraint.expr)
@@ -196,7 +193,7 @@ class _Evaluation:
             own = [variable for variable in part.variables() if variable is not self._w]
             zeros = {id(variable): cp.Constant(np.zeros(variable.shape)) for variable in own}
             part = part.tree_copy(zeros) if own else part
-            for _ in range(_PROBES):
+            for _ in range(_RANDOM_DRAWS):
                 self._w.value = peak * np.exp(2j * np.pi * random.random(len(self._weights)))
                 value = np.nan_to_num(np.abs(_dense(part.value)), posinf=0)
                 size = np.maximum(size, value.max(initial=0) if shape is None else value)
@@ -213,13 +210,13 @@ class _Evaluation:
             return expression
         return expression.copy([self._filled(part) for part in expression.args])
 
-    def _breach(self, group: _Group) -> float:
+    def _violation(self, group: _Group) -> float:
         """Return the least share by which the group's rows must be eased for them to hold."""
         import cvxpy as cp
 
         rows = group.rows
         if _is_direct(rows[0].constraint):
-            return _direct_breach(rows[0])
+            return _direct_violation(rows[0])
         if not all(_is_finite(row.constraint) for row in rows):
             return np.inf
         label = " with ".join(dict.fromkeys(self._terms[row.index].label for row in rows))
@@ -233,9 +230,9 @@ class _Evaluation:
             is_eased = [row.has_limit or not only_limits for row in rows]
             result = _solved(label, share, _eased(rows, is_eased, share), may_fail=only_limits)
             if result.status is Status.SOLVED:
-                breach = max(result.cost, 0.0)
-                group.eased = _eased(rows, is_eased, breach + _ROUNDING)
-                return breach if breach > _ROUNDING else 0.0
+                violation = max(result.cost, 0.0)
+                group.eased = _eased(rows, is_eased, violation + _ROUNDING)
+                return violation if violation > _ROUNDING else 0.0
         return np.inf
 
 
@@ -307,7 +304,7 @@ def _is_direct(constraint: Any) -> bool:
     return _is_simple(constraint) and not constraint.variables()
 
 
-def _direct_breach(row: _Row) -> float:
+def _direct_violation(row: _Row) -> float:
     return float(np.max(row.constraint.residual / row.size, initial=0))
 
 

@@ -1,6 +1,7 @@
 """A mask's terms on fixed samples, for searches that try thousands of weights before a check."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class SampledLimit:
     Attributes:
         gains: The most that a unit of one weight adds to each magnitude.
         region: The limit that it samples. None marks a term at points.
+        precision: That of the transform by which `ratios` finds the field.
     """
 
     part: Part
@@ -26,6 +28,7 @@ class SampledLimit:
     is_floor: bool
     gains: Floats
     region: RegionLimit | None = None
+    precision: float = 1e-7
 
     @classmethod
     def of(cls, region: RegionLimit, samples: Samples) -> "SampledLimit":
@@ -66,26 +69,21 @@ class SampledLimit:
             gains=np.r_[self.gains[kept], new.gains],
         )
 
-
-class SampledRegion:
-    """One region's limit on samples, ready to measure many weights."""
-
-    def __init__(self, limit: SampledLimit, precision: float = 1e-7) -> None:
-        assert limit.region is not None
-        self.limit, self.region = limit, limit.region
-        self._response = Response(limit.region.model, [limit.part], precision=precision)
+    @cached_property
+    def _response(self) -> Response:
+        assert self.region is not None
+        return Response(self.region.model, [self.part], precision=self.precision)
 
     def ratios(self, weights: Complexes) -> Floats:
-        """Return |F| over the limit at each sample, with any robust allowance."""
+        """Return |F| over a region's limit at each sample, with any robust allowance."""
+        assert self.region is not None
         sizes = self._response.magnitudes(self._response.forward(weights))
-        return self.region.ratios(
-            sizes, self.limit.levels, self.region.model.spare(weights) * self.limit.gains
-        )
+        return self.region.ratios(sizes, self.levels, self.region.model.spare(weights) * self.gains)
 
     def excess(self, weights: Complexes) -> Excess:
         """Return the worst excess among the samples."""
         ratios = self.ratios(weights)
-        if self.limit.is_floor:
+        if self.is_floor:
             return Excess(under_db=-float(to_db(ratios.min(initial=np.inf))))
         return Excess(float(to_db(ratios.max(initial=0))))
 

@@ -77,13 +77,8 @@ class Score:
         """Return the cost, with `price` dB added for each dB of violation."""
         return self.cost_db + price * max(self.violation_db, 0.0)
 
-    def rank(self, price: float | None = None) -> Rank:
-        """Return a key that sorts the better first: those that meet the mask, by their cost.
-
-        Those that miss it follow by their violation. With a `price`, all go by `priced_db`.
-        """
-        if price is not None:
-            return not self.meets, self.priced_db(price)
+    def rank(self) -> Rank:
+        """Return a key that sorts those that meet the mask by cost, then the rest by violation."""
         return not self.meets, self.cost_db if self.meets else self.violation_db
 
 

@@ -4,11 +4,10 @@ import dataclasses
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import spherical_jn
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, read_only, to_db
@@ -22,7 +21,7 @@ from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks
-from arraysynth.mask.sampled import SampledLimit, SampledRegion
+from arraysynth.mask.sampled import SampledLimit
 from arraysynth.spec.conditions import Tolerances
 from arraysynth.spec.problem import Problem, antenna_of, beam_of, terms_of
 from arraysynth.spec.quantities import FieldOver
@@ -32,7 +31,7 @@ _PRECISION = 1e-7
 # The worst samples are each moved to their best neighbour, with the step halved every time.
 _ZOOM_POINTS = (24, 8, 4, 2)
 _FLOOR_DIRECTIONS = 32
-_TRIALS_PER_TASK, _MOST_TASKS = 50, 32
+_TRIALS_PER_TASK, _MAX_TASKS = 50, 32
 _PARALLEL_FROM = 5e5
 
 
@@ -74,21 +73,20 @@ class MonteCarlo:
 
 def expected_floor_db(problem: Problem, weights: Complexes, errors: Tolerances) -> float:
     """Return 10 log(σ² Σ|w g|²), the error pattern's mean power, with g taken on the beam."""
-    return float(to_db(np.sqrt(_moments(errors)[1] * _incoherent_power(problem, weights))))
+    return float(to_db(np.sqrt(errors.variance * _incoherent_power(problem, weights))))
 
 
 def tolerance_metrics(problem: Problem, weights: Complexes) -> dict[str, float]:
     """Return the floor and the yield that a problem's own tolerances give weights as applied."""
-    errors, found = problem.tolerances, {}
-    if errors is not None and weights.any():
-        if _moments(errors)[1]:
-            found["expected_floor_db"] = expected_floor_db(problem, weights, errors)
-        if errors.trials and terms_of(problem, FieldOver):
-            # Like any other figure, it is left out if it is past a size limit.
-            with suppress(InputError):
-                found["yield"] = simulate(
-                    problem, weights, errors, errors.trials, 0, None
-                ).mask_yield
+    errors, found = problem.tolerances, dict[str, float]()
+    if errors is None or not weights.any():
+        return found
+    if errors.variance:
+        found["expected_floor_db"] = expected_floor_db(problem, weights, errors)
+    if errors.trials and terms_of(problem, FieldOver):
+        # Like any other figure, it is left out if it is past a size limit.
+        with suppress(InputError):
+            found["yield"] = simulate(problem, weights, errors, errors.trials, 0, None).mask_yield
     return found
 
 
@@ -105,17 +103,14 @@ def simulate(
     # The trials meet the limits themselves, so a robust design's allowance must not be added.
     plain = problem.replace(tolerances=None)
     unsteered = weights * steering(problem.array, beam_of(problem)).conj()
-    count = int(np.clip(trials // _TRIALS_PER_TASK, 1, _MOST_TASKS))
-    tasks = [
-        (plain, unsteered, errors, seed, range(trials * k // count, trials * (k + 1) // count))
-        for k in range(count)
-    ]
+    count = int(np.clip(trials // _TRIALS_PER_TASK, 1, _MAX_TASKS))
+    tasks = [range(trials * k // count, trials * (k + 1) // count) for k in range(count)]
     work = trials * (len(weights) + 200) * (4 if errors.position else 1)
-    done = dict(run_all(_run_trials, tasks, executor, worthwhile=work >= _PARALLEL_FROM))
+    run = partial(_run_trials, plain, unsteered, errors, seed)
+    done = dict(run_all(run, tasks, executor, worthwhile=work >= _PARALLEL_FROM))
     table = np.concatenate([done[index] for index in range(count)])
     powers, excess_db = table[:, 0] * _incoherent_power(problem, weights), table[:, 1:]
     owners = {term.owner for term in terms_of(problem, FieldOver)}
-    has_limits = [index in owners for index in range(len(problem.constraints))]
     holds = excess_db <= problem.tolerance_db
     share = float(holds.all(axis=1).mean())
     mean = float(powers.mean())
@@ -124,10 +119,9 @@ def simulate(
         mask_yield=share,
         yield_error=float(np.sqrt(trials * share * (1 - share) + 0.25) / (trials + 1)),
         constraint_yields=tuple(
-            float(column.mean()) if is_checked else None
-            for column, is_checked in zip(holds.T, has_limits, strict=True)
+            float(own.mean()) if index in owners else None for index, own in enumerate(holds.T)
         ),
-        violations_db=excess_db.max(axis=1) if any(has_limits) else np.zeros(trials),
+        violations_db=excess_db.max(axis=1) if owners else np.zeros(trials),
         floor_db=float(to_db(np.sqrt(mean))),
         floor_error_db=10 / float(np.log(10)) * spread,
         expected_floor_db=expected_floor_db(problem, weights, errors),
@@ -138,19 +132,6 @@ def _incoherent_power(problem: Problem, weights: Complexes) -> float:
     antenna, beam = antenna_of(problem), beam_of(problem)[None]
     gains = antenna.responses(beam)[0] if antenna.covers(beam).all() else 1.0
     return float((np.abs(gains * weights) ** 2).sum())
-
-
-def _moments(errors: Tolerances) -> tuple[float, float]:
-    """Return the mean of an element's complex gain, and its variance over the squared mean."""
-    amplitude, phase = errors.log_amplitude, np.radians(errors.phase)
-    path = 2 * np.pi * errors.position
-    if not errors.worst_case:
-        mean = np.exp((amplitude**2 - phase**2 - path**2) / 2) * (1 - errors.failure_rate)
-        return float(mean), errors.variance
-    # Bounded errors are drawn evenly: over an interval, or for a position over a ball.
-    first, second = (np.sinh(x) / x if x else 1.0 for x in (amplitude, 2 * amplitude))
-    mean = first * np.sinc(phase / np.pi) * (3 * spherical_jn(1, path) / path if path else 1.0)
-    return float(mean), float(max(second / mean**2 - 1, 0.0))
 
 
 def draw_errors(errors: Tolerances, count: int, seed: int, trial: int) -> tuple[Complexes, Floats]:
@@ -167,19 +148,20 @@ def draw_errors(errors: Tolerances, count: int, seed: int, trial: int) -> tuple[
         amplitudes, phases = random.standard_normal((2, count))
     gains = np.exp(errors.log_amplitude * amplitudes + 1j * np.radians(errors.phase) * phases)
     gains *= random.random(count) >= errors.failure_rate
-    return gains / (1.0 if errors.worst_case else _moments(errors)[0]), errors.position * moves
+    return gains / (1.0 if errors.worst_case else errors.mean_gain), errors.position * moves
 
 
-def _run_trials(task: tuple[Problem, Complexes, Tolerances, int, range]) -> Floats:
+def _run_trials(
+    problem: Problem, weights: Complexes, errors: Tolerances, seed: int, trials: range
+) -> Floats:
     """Return a row per trial: the error pattern's relative power, then each constraint's excess."""
-    problem, weights, errors, seed, trials = task
     checks = [_TrialCheck(limit, weights) for limit in Mask(problem).regions]
     # The same scattered directions serve every trial, so that trials are independent.
     directions = np.random.default_rng(seed).standard_normal((_FLOOR_DIRECTIONS, 3))
     directions /= np.linalg.norm(directions, axis=1)[:, None]
     nominal = phasors(problem.array.positions, directions) * weights
     nominal /= np.linalg.norm(weights) or 1.0
-    mean = _moments(errors)[0] if errors.worst_case else 1.0
+    mean = errors.mean_gain if errors.worst_case else 1.0
     table = np.full((len(trials), 1 + len(problem.constraints)), -np.inf)
     for row, trial in zip(table, trials, strict=True):
         gains, moves = draw_errors(errors, len(weights), seed, trial)
@@ -208,27 +190,21 @@ class _TrialCheck:
         peaks = find_peaks(limit, nominal, above_db=-10.0).samples
         # Cases that share a point of the array factor differ in element gain and position error.
         mesh = limit.mesh(density, _EDGE_DENSITY)
-        self._samples = Samples.joined(
-            [mesh.inside(limit.cases), mesh.on_edges(limit.cases), peaks]
-        )
-        self._level = limit.level(self._samples)
+        samples = Samples.joined([mesh.inside(limit.cases), mesh.on_edges(limit.cases), peaks])
+        self._sampled = dataclasses.replace(SampledLimit.of(limit, samples), precision=1e-9)
         self._sign = -1.0 if limit.is_floor else 1.0
         is_on_cut = all(part.is_line for part in limit.parts) and limit.model.frame.axes is None
         turns = np.array([0.0]) if is_on_cut else np.arange(4) * np.pi / 4
         ways = np.column_stack([np.cos(turns), np.sin(turns)])
         self._stencil = np.vstack([ways, -ways])
 
-    @cached_property
-    def _sampled(self) -> SampledRegion:
-        return SampledRegion(SampledLimit.of(self.limit, self._samples), 1e-9)
-
     def excess_db(self, weights: Complexes, moved: Antenna | None) -> float:
         """Return the worst excess, with the elements where `moved` has them if it is given."""
+        samples, step = self._sampled.samples, self._step
         if moved is None:
             ratios = self._sampled.ratios(weights)
         else:
-            ratios = self._magnitude(weights, moved, self._samples) / self._level
-        samples, step = self._samples, self._step
+            ratios = self._magnitude(weights, moved, samples) / self._sampled.levels
         for count in _ZOOM_POINTS:
             worst = np.argpartition(-self._sign * ratios, min(count, len(ratios)) - 1)[:count]
             step /= 2
@@ -260,12 +236,11 @@ class _TrialCheck:
         shifts = limit.cases.shift(samples).reshape(-1, 3)
         shifts, owners = np.unique(shifts, axis=0, return_inverse=True)
         owners, result = np.broadcast_to(owners.ravel(), len(samples)), np.empty(len(samples))
+        signed = weights * limit.model.port_signs(limit.channel.port)
         for number, shift in enumerate(shifts):
             rows = np.flatnonzero(owners == number)
             result[rows] = moved.magnitude(
-                weights
-                * limit.model.port_signs(limit.channel.port)
-                * steering(limit.model.array, shift),
+                signed * steering(limit.model.array, shift),
                 samples.points[rows],
                 limit.channel.polarization,
                 samples.ratio[rows],

@@ -14,7 +14,7 @@ from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.directions import direction
 from arraysynth.mask.trials import tolerance_metrics
 from arraysynth.result.margins import Margin
-from arraysynth.result.text import html_table, text_table
+from arraysynth.result.text import aligned, html_table
 from arraysynth.spec.problem import Problem, objective_of, terms_of
 from arraysynth.spec.quantities import Lobes, Quantity
 
@@ -100,10 +100,10 @@ class Design:
         )
 
     def __str__(self) -> str:
-        return text_table(self.problem.title, summary_rows(self))
+        return aligned(summary_rows(self), self.problem.title)
 
     def _repr_html_(self) -> str:
-        return html_table(self.problem.title, summary_rows(self))
+        return html_table(summary_rows(self), self.problem.title)
 
 
 class FrozenTable(Mapping[str, Any]):

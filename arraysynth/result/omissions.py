@@ -22,7 +22,7 @@ from arraysynth.spec.shapes import Cone, cone, measure_of
 # A dip shallower than this is a shoulder or a ripple, and does not part a lobe from the beam.
 _DIP_DB = 1.0
 _PATH = np.linspace(0, 1, 65)
-_MOST_LOBES = 200
+_MAX_LOBES = 200
 # A ceiling over a fixed cone up to this wide, in degrees, is a null and says nothing of sidelobes.
 _NULL_RADIUS = 20.0
 
@@ -30,9 +30,7 @@ _NULL_RADIUS = 20.0
 class _Uncovered(Difference):
     """What is left of the view. Its lobes lie inside it, so its edges need no close following."""
 
-    @property
-    def drift(self) -> float:
-        return 0.0
+    drift = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
         # The mask covers everything, or what it leaves is too large to search.
         return ()
     found = peaks.samples[peaks.excess_db > problem.tolerance_db]
-    found = found[_is_summit(limit, view, weights, found)][:_MOST_LOBES]
+    found = found[_is_local_maximum(limit, view, weights, found)][:_MAX_LOBES]
     anchors = _beam_offsets(mask, weights)
     for index in range(len(found)):
         lobe = found[index : index + 1]
@@ -109,9 +107,11 @@ def _sidelobe_ceilings(mask: Mask, weights: Complexes) -> _Ceilings | None:
     return _Ceilings(regions, max(levels_db)) if regions else None
 
 
-def _is_summit(limit: RegionLimit, view: Region, weights: Complexes, samples: Samples) -> Bools:
+def _is_local_maximum(
+    limit: RegionLimit, view: Region, weights: Complexes, samples: Samples
+) -> Bools:
     """Return which extrema are lobes, and not just where a slope runs under a ceiling."""
-    heights, is_summit = limit.magnitude(weights, samples), np.ones(len(samples), dtype=bool)
+    heights, is_maximum = limit.magnitude(weights, samples), np.ones(len(samples), dtype=bool)
     frame = limit.model.frame_at(samples.beam)
     local = frame.to_local(samples.points)
     first, second = tangents(local)
@@ -121,8 +121,8 @@ def _is_summit(limit: RegionLimit, view: Region, weights: Complexes, samples: Sa
         points = frame.from_local(moved / np.linalg.norm(moved, axis=1, keepdims=True))
         near = Samples(points, samples.ratio, samples.beam)
         seen = view.contains(points, frame) & limit.model.antenna.covers(points)
-        is_summit[seen] &= limit.magnitude(weights, near[seen]) <= 1.001 * heights[seen]
-    return is_summit
+        is_maximum[seen] &= limit.magnitude(weights, near[seen]) <= 1.001 * heights[seen]
+    return is_maximum
 
 
 def _beam_offsets(mask: Mask, weights: Complexes) -> Floats:

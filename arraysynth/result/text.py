@@ -5,19 +5,15 @@ import html
 from arraysynth.core.text import printable
 
 
-def aligned(rows: list[tuple[str, str]]) -> str:
-    """Return rows as two columns of plain text."""
+def aligned(rows: list[tuple[str, str]], title: str = "") -> str:
+    """Return a title, if there is one, and the rows as two columns of plain text."""
     rows = [(printable(label), text) for label, text in rows]
     width = min(max((len(label) for label, _ in rows), default=0), 36)
-    return printable("\n".join(f"{label:<{width}}  {text}" for label, text in rows))
+    lines = [f"{label:<{width}}  {text}" for label, text in rows]
+    return printable("\n".join([title, *lines] if title else lines))
 
 
-def text_table(title: str, rows: list[tuple[str, str]]) -> str:
-    """Return a title, if there is one, and the rows as plain text."""
-    return "\n".join([*([printable(title)] if title else []), aligned(rows)])
-
-
-def html_table(title: str, rows: list[tuple[str, str]]) -> str:
+def html_table(rows: list[tuple[str, str]], title: str) -> str:
     """Return a title, if there is one, and the rows as an HTML table."""
     cell = '<{0} style="text-align:left">{1}</{0}>'
     body = "".join(

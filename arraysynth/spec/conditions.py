@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, spherical_jn
 
 from arraysynth.core.arrays import Ints
 from arraysynth.core.errors import require
@@ -152,8 +152,21 @@ class Tolerances(Spec):
         return self.amplitude_db * float(np.log(10)) / 20
 
     @property
+    def mean_gain(self) -> float:
+        """The mean of an element's complex gain."""
+        amplitude, phase = self.log_amplitude, np.radians(self.phase)
+        path = 2 * np.pi * self.position
+        if not self.worst_case:
+            return float(np.exp((amplitude**2 - phase**2 - path**2) / 2) * (1 - self.failure_rate))
+        # Bounded errors are drawn evenly: over an interval, or for a position over a ball.
+        over_ball = 3 * spherical_jn(1, path) / path if path else 1.0
+        return float(_mean_exp(amplitude) * np.sinc(phase / np.pi) * over_ball)
+
+    @property
     def variance(self) -> float:
         """The variance of an element's complex gain, over its squared mean."""
+        if self.worst_case:
+            return max(_mean_exp(2 * self.log_amplitude) / self.mean_gain**2 - 1, 0.0)
         spread = self.log_amplitude**2 + np.radians(self.phase) ** 2
         return float(
             np.exp(spread + (2 * np.pi * self.position) ** 2) / (1 - self.failure_rate) - 1
@@ -175,6 +188,11 @@ class Tolerances(Spec):
         return float(quantile * np.sqrt(self.variance))
 
 
+def _mean_exp(bound: float) -> float:
+    """Return the mean of exp(x) for x spread evenly within ±`bound`."""
+    return float(np.sinh(bound) / bound) if bound else 1.0
+
+
 @kind(Tolerances)
 def tolerances(
     *,
@@ -192,16 +210,15 @@ def tolerances(
     deviations, and `failure_rate` is the chance that an element is dead. With `probability`, the
     design is robust: each limit holds at each direction with that chance. With `worst_case`, the
     errors are bounds instead (`position` on the displacement's length), and the mask holds for
-    all errors within them. `trials` sizes the
-    Monte Carlo yield in the report; 0 leaves it out.
+    all errors within them. `trials` sizes the Monte Carlo yield in the report; 0 leaves it out.
     """
-    largest = {
-        "amplitude_db": (amplitude_db, 10),
-        "phase": (phase, 90),
-        "position": (position, 0.25),
-    }
-    for name, (value, most) in (largest | {"failure_rate": (failure_rate, 0.9)}).items():
-        require(0 <= value <= most, f"{name} = {value:g} is out of range. Give 0 to {most}.")
+    for name, value, top in (
+        ("amplitude_db", amplitude_db, 10),
+        ("phase", phase, 90),
+        ("position", position, 0.25),
+        ("failure_rate", failure_rate, 0.9),
+    ):
+        require(0 <= value <= top, f"{name} = {value:g} is out of range. Give 0 to {top}.")
     require(0 <= trials <= 10**6, f"trials = {trials} is out of range. Give 0 to 1,000,000.")
     require(
         probability is None or 0.5 <= probability < 1,

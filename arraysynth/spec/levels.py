@@ -1,7 +1,7 @@
 """Limits that vary with direction."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -62,14 +62,11 @@ LevelLike = float | Level | Callable[[Floats, Floats], ArrayLike]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flat(Level):
+    drift = 0.0
     level_db: float
 
     def db(self, points: Floats, frame: Frame) -> Floats:
         return np.full(len(points), self.level_db)
-
-    @property
-    def drift(self) -> float:
-        return 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,19 +93,22 @@ def as_level(value: LevelLike) -> Level:
 class _Profile(Level):
     """A level that depends on one coordinate and has corners at the knots."""
 
-    over: Coordinate
+    over: Coordinate | Literal["true_angle"]
     knots: tuple[float, ...]
-    is_true_angle: bool = field(default=False, kw_only=True)
 
     def measured(self, measure: Measure) -> Level:
-        return replace(self, is_true_angle=True) if measure == "angle" else self
+        return replace(self, over="true_angle") if self.over == measure == "angle" else self
 
     @property
     def drift(self) -> float:
-        return 0.0 if self.over == "angle" and not self.is_true_angle else 1.0
+        return 0.0 if self.over == "angle" else 1.0
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.over not in ("angle", "true_angle")
 
     def coordinate(self, points: Floats, frame: Frame) -> Floats:
-        if self.over == "angle" and self.is_true_angle:
+        if self.over == "true_angle":
             return np.degrees(angle_between(points, frame.beam))
         if self.over == "angle":
             distance = width_of(points, frame, "sine")
@@ -119,10 +119,6 @@ class _Profile(Level):
             return points[:, "uv".index(self.over)]
         return to_azel(points)[self.over == "elevation"]
 
-    @property
-    def is_fixed(self) -> bool:
-        return self.over != "angle"
-
     def creases(self, frame: Frame) -> list[Edge]:
         side = int(self.over in ("azimuth", "u"))
         return [region.edges(frame)[side] for region in self._knot_regions]
@@ -130,16 +126,15 @@ class _Profile(Level):
     @cached_property
     def _knot_regions(self) -> list[Region]:
         """For each knot, a region that has it as an edge."""
-        makers: dict[Coordinate, Callable[[float], Region]] = {
+        makers: dict[str, Callable[[float], Region]] = {
             "angle": lambda knot: Ring(0.0, float(sindg(min(knot, 90))), "visible"),
+            "true_angle": lambda knot: Cone(None, knot),
             "theta": lambda knot: Cone(BORESIGHT, knot),
             "azimuth": lambda knot: azel_box(azimuth=(knot, knot)),
             "elevation": lambda knot: azel_box((-180, 180), (knot, knot)),
             "u": lambda knot: uv_box(u=(knot, knot)),
             "v": lambda knot: uv_box(v=(knot, knot)),
         }
-        if self.is_true_angle:
-            makers["angle"] = lambda knot: Cone(None, knot)
         return [makers[self.over](knot) for knot in self.knots]
 
 

@@ -6,8 +6,10 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
+import numpy as np
+
 from arraysynth.core import limits
-from arraysynth.core.arrays import Bools, Floats, read_only
+from arraysynth.core.arrays import Bools, Floats, Ints, read_only
 from arraysynth.core.errors import located, require
 from arraysynth.core.kinds import checked_arguments, to_table, without_defaults
 from arraysynth.core.text import for_console
@@ -18,13 +20,7 @@ from arraysynth.geometry.directions import BORESIGHT, Direction
 from arraysynth.geometry.layouts import flags_from_indices
 from arraysynth.spec.conditions import Band, Hardware, Scan, Subarrays, Thinning, Tolerances
 from arraysynth.spec.objectives import weight_energy
-from arraysynth.spec.quantities import (
-    CvxpyFunction,
-    Lobes,
-    MeanSquare,
-    NullSlope,
-    Quantity,
-)
+from arraysynth.spec.quantities import CvxpyFunction, Lobes, MeanSquare, NullSlope, Quantity
 from arraysynth.spec.region import Region
 from arraysynth.spec.shapes import Ring
 from arraysynth.spec.terms import Constraint, Objective, Term
@@ -122,6 +118,12 @@ def active_in(problem: Problem) -> Bools:
     return read_only(~(failed | problem.array.dead))
 
 
+def groups_of(problem: Problem) -> Ints:
+    """Return each element's subarray, numbered from 0. With none, each element is its own."""
+    subarrays = problem.subarrays
+    return np.arange(len(problem.array)) if subarrays is None else subarrays.groups(problem.array)
+
+
 def terms_of(problem: Problem, sort: type[_Quantity]) -> list[Term[_Quantity]]:
     """Return the constraints' terms on one sort of quantity, each with its owner."""
     return [
@@ -173,8 +175,7 @@ def _check_options(problem: Problem) -> None:
         )
     if problem.band is not None:
         problem.band.ratios(array)
-    if problem.subarrays is not None:
-        problem.subarrays.groups(array)
+    groups_of(problem)
     if problem.scan is not None and array.is_line:
         require(
             problem.scan.elevation == (0, 0),

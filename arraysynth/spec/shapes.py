@@ -78,6 +78,7 @@ def _require_ordered(name: str, span: tuple[float, float], limit: float) -> None
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ring(Region):
+    drift = 0.0
     inner: float
     outer: float | None
     extent: Extent
@@ -116,13 +117,10 @@ class Ring(Region):
     def passes_horizon(self) -> bool:
         return self.extent == "period"
 
-    @property
-    def drift(self) -> float:
-        return 0.0
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AngleRing(Region):
+    leaves_line_cut = True
     start: float
     stop: float
 
@@ -135,10 +133,6 @@ class AngleRing(Region):
 
     def edges(self, frame: Frame) -> list[Edge]:
         return [edge for rim in self._rims for edge in rim.edges(frame)]
-
-    @property
-    def leaves_line_cut(self) -> bool:
-        return True
 
     @property
     def drift(self) -> float:
@@ -181,9 +175,9 @@ def ring(
 
 def require_ring_angle(name: str, angle: float, measure: Measure) -> None:
     """Refuse an angle from the beam that its measure cannot reach."""
-    most = 90 if measure == "sine" else 180
-    hint = ", or add measure = 'angle'" if most < angle <= 180 else ""
-    require(0 <= angle <= most, f"{name} = {angle:g} is out of range. Give 0° to {most}°{hint}.")
+    top = 90 if measure == "sine" else 180
+    hint = ", or add measure = 'angle'" if top < angle <= 180 else ""
+    require(0 <= angle <= top, f"{name} = {angle:g} is out of range. Give 0° to {top}°{hint}.")
 
 
 def width_of(points: Floats, frame: Frame, measure: Measure) -> Floats:
@@ -304,6 +298,7 @@ def uv_box(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AzElPolygon(Region):
+    is_fixed = True
     corners: Floats
     is_box: bool
 
@@ -320,10 +315,6 @@ class AzElPolygon(Region):
 
     def edges(self, frame: Frame) -> list[Edge]:
         return _sides(self.corners, from_azel)
-
-    @property
-    def is_fixed(self) -> bool:
-        return True
 
 
 @kind(Region)
@@ -366,6 +357,8 @@ def polygon(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cut(Region):
+    is_fixed = True
+    leaves_line_cut = True
     fixed: float
     sweeps_theta: bool
     span: tuple[float, float]
@@ -388,14 +381,6 @@ class Cut(Region):
             return from_angles(*angles)
 
         return [line]
-
-    @property
-    def is_fixed(self) -> bool:
-        return True
-
-    @property
-    def leaves_line_cut(self) -> bool:
-        return True
 
 
 @kind(Region)

@@ -85,18 +85,13 @@ class Objective(Spec):
     raises: Linear | None = None
 
     @property
-    def maximizes(self) -> bool:
-        """Whether its value is made greatest."""
-        return self.raises is not None
-
-    @property
     def has_target(self) -> bool:
         """Whether it draws the pattern toward a level other than 0."""
         return isinstance(self.lowers, MeanSquare) and self.lowers.target is not None
 
     def cost_db(self, value_db: float) -> float:
         """Return a value of the objective, signed so that less is better."""
-        return -value_db if self.maximizes else value_db
+        return value_db if self.raises is None else -value_db
 
 
 @checked

@@ -1,6 +1,8 @@
 """The narrowest beam for a sidelobe level: a root of the least peak sidelobe against its start."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,15 +18,25 @@ _WIDEST = 0.9999
 _CLOSE = 1 + 6e-4
 
 
+class _End(NamedTuple):
+    """One end of the bracket: a width, and how far its least sidelobe is over the level."""
+
+    width: float
+    over_db: float
+
+
 def narrowest_beam(
     mask: Mask,
     context: SolveContext,
     optimise: Callable[[Mask, SolveContext, Complexes | None], Outcome],
 ) -> Outcome:
-    """Bracket the least width in sine space. The bound is the widest that was proved too narrow."""
+    """Bracket the least width in sine space. The bound is the widest that was proved too narrow.
+
+    SciPy's root finders need a bracket to begin with, and a finite value at an infeasible width.
+    """
     problem, goal = mask.problem, mask.goal.width
     assert goal is not None
-    narrow, wide, proved = (0.0, np.inf), (np.inf, -np.inf), 0.0
+    narrow, wide, proved = _End(0.0, np.inf), _End(np.inf, -np.inf), 0.0
     best: Outcome | None = None
     widest = _WIDEST * goal.widest
     width = min(1 / max(problem.array.diameter, 1), widest)
@@ -37,36 +49,33 @@ def narrowest_beam(
             outcome = optimise(trial, context, None)
         except Infeasible:
             # The constraints conflict by themselves, but a remedy must meet the level too.
-            narrow = width, np.inf
+            narrow = _End(width, np.inf)
             if width == widest:
                 break
             width = min(2 * width, widest)
             continue
         over_db = trial.goal.value_db(outcome.weights) - goal.sidelobe_db
         if over_db <= problem.tolerance_db / 2:
-            wide, best = (width, over_db), outcome
+            wide, best = _End(width, over_db), outcome
         else:
-            narrow = width, over_db
+            narrow = _End(width, over_db)
             if outcome.bound_db is not None and outcome.bound_db > goal.sidelobe_db:
                 proved = width
-        if wide[0] <= _CLOSE * narrow[0] or narrow[0] == widest:
+        if wide.width <= _CLOSE * narrow.width or narrow.width == widest:
             break
         if best is None:
             width = min(width * 1.5, widest)
-        elif not narrow[0]:
+        elif not narrow.width:
             width /= 1.5
         else:
-            root = float(np.interp(0, [wide[1], narrow[1]], [wide[0], narrow[0]]))
-            root = root if step % 4 != 3 else (wide[0] + narrow[0]) / 2
+            root = float(np.interp(0, [wide.over_db, narrow.over_db], [wide.width, narrow.width]))
+            root = root if step % 4 != 3 else (wide.width + narrow.width) / 2
             # Aim just past the root, on the side whose end of the bracket is farther off.
-            nudge = _CLOSE ** (0.45 if wide[0] - root > root - narrow[0] else -0.45)
+            nudge = _CLOSE ** (0.45 if wide.width - root > root - narrow.width else -0.45)
             width = root * nudge
     if best is None:
         # No width is enough. The widest, posed as a mask, is then explained as any other is.
-        limit = constraints.mask(goal.beyond(narrow[0]), max_db=goal.sidelobe_db, name="shelf")
+        limit = constraints.mask(goal.beyond(narrow.width), max_db=goal.sidelobe_db, name="shelf")
         masked = problem.replace(constraints=[*problem.constraints, limit], objective=None)
         return Outcome(optimise(Mask(masked), context, None).weights, "no width meets the level")
-    bound_db = float(to_db(proved)) if proved else None
-    return Outcome(
-        best.weights, best.method, bound_db, best.is_global, best.restrictions, best.notes
-    )
+    return replace(best, bound_db=float(to_db(proved)) if proved else None)

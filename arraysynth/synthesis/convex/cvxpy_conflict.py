@@ -39,19 +39,19 @@ def with_own_constraints(conflict: Conflict, context: SolveContext) -> Conflict:
         for index in blamed - known
     ]
     easing_db = conflict.easing_db
-    ways = [
+    lowering_works, raising_works = (
         easing_db is not None
         and trials.is_feasible([item.eased(easing_db, keys) for item in constraints])
         for keys in (("min_db", "level_db"), ("max_db",))
-    ]
+    )
     # Where only lowering works, it is offered for each gain or floor that is enough alone.
-    lowering_db = easing_db if ways[0] and not ways[1] else None
+    lowering_db = easing_db if lowering_works and not raising_works else None
     tried = [trials.verified(item, lowering_db) for item in (*conflict.culprits, *added)]
     culprits = [item for item in tried if item.index in blamed or item.easing_db or item.start]
     return dataclasses.replace(
         conflict,
         culprits=tuple(sorted(culprits, key=lambda item: item.index)),
-        easing_db=easing_db if all(ways) else None,
+        easing_db=easing_db if lowering_works and raising_works else None,
     )
 
 
@@ -70,12 +70,10 @@ class _Trials:
         with suppress(OutOfTime, InputError, SolverError):
             mask = Mask(self._problem.replace(constraints=constraints))
             try:
-                return (
-                    mask.is_met_by(solve_with_recovery(ConvexSolver(mask, self._context)).weights)
-                    or None
-                )
+                weights = solve_with_recovery(ConvexSolver(mask, self._context)).weights
             except Infeasible:
                 return False
+            return mask.is_met_by(weights) or None
         return None
 
     def irreducible(self, indices: list[int]) -> set[int]:

@@ -8,7 +8,7 @@ from arraysynth.core.arrays import Complexes, from_db, to_db
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.mesh import Keep
 from arraysynth.mask.regions.search import find_peaks
-from arraysynth.mask.sampled import SampledLimit, SampledRegion
+from arraysynth.mask.sampled import SampledLimit
 from arraysynth.mask.score import Score, best_lift_db, violation_db
 from arraysynth.spec.shapes import width_of
 from arraysynth.synthesis.symmetry.reduction import reduce
@@ -21,21 +21,20 @@ class Estimate:
 
     def __init__(self, mask: Mask) -> None:
         self._mask, self._keep = mask, _shared_sector(mask)
-        regions = [*mask.bounded, *([mask.goal.sidelobes_beyond(0)] if mask.goal.width else [])]
-        edge_density = 16 if mask.problem.array.is_line else 8
-        self._regions = [
-            SampledRegion(SampledLimit.of(item, item.samples(4, edge_density, self._keep)))
-            for item in regions
+        self._regions = mask.bounded + ([mask.goal.sidelobes_beyond(0)] if mask.goal.width else [])
+        on_edges = 16 if mask.problem.array.is_line else 8
+        self._sampled = [
+            SampledLimit.of(item, item.samples(4, on_edges, self._keep)) for item in self._regions
         ]
 
     def score(self, weights: Complexes) -> Score:
         """Return the score that unsteered weights would have, once scaled."""
         mask, goal = self._mask, self._mask.goal
-        excesses = [sampled.excess(weights) for sampled in self._regions[: len(mask.regions)]]
+        excesses = [sampled.excess(weights) for sampled in self._sampled[: len(mask.regions)]]
         excesses += mask.other_excesses(weights)
         lift_db = best_lift_db(excesses) or 0.0
         if goal.peak is not None:
-            value_db = self._regions[-1].excess(weights).over_db + lift_db
+            value_db = self._sampled[-1].excess(weights).over_db + lift_db
         elif goal.width is not None:
             value_db = self._width_db(weights * from_db(lift_db))
         else:
@@ -43,26 +42,24 @@ class Estimate:
         tolerance_db = 0.1 * mask.problem.tolerance_db
         return Score(violation_db(excesses, lift_db), goal.cost_db(value_db), tolerance_db)
 
-    def learn(self, weights: Complexes) -> bool:
+    def add_extrema(self, weights: Complexes) -> bool:
         """Add the true extrema of scaled weights, and return whether the samples had hidden any."""
         before = self.score(weights)
         is_new = False
-        for number, sampled in enumerate(self._regions):
-            is_width = number == len(self._mask.bounded)
+        for number, region in enumerate(self._regions):
+            sampled, is_width = self._sampled[number], number == len(self._mask.bounded)
             seen_db = 0.0 if is_width else sampled.excess(weights).violation_db()
-            peaks = find_peaks(
-                sampled.region, weights, above_db=seen_db - _NEAR_DB, keep=self._keep
-            )
+            peaks = find_peaks(region, weights, above_db=seen_db - _NEAR_DB, keep=self._keep)
             if peaks.excess_db.max(initial=-np.inf) > seen_db + 0.005:
-                self._regions[number] = SampledRegion(sampled.limit.extended(peaks.samples))
+                self._sampled[number] = sampled.extended(peaks.samples)
                 is_new |= not is_width
         return is_new or self.score(weights).cost_db > before.cost_db
 
     def _width_db(self, weights: Complexes) -> float:
         """Return how far from the beam the pattern last passes its level, as the objective does."""
-        sampled, goal = self._regions[-1], self._mask.goal.width
+        region, sampled, goal = self._regions[-1], self._sampled[-1], self._mask.goal.width
         assert goal is not None
-        region, samples = sampled.region, sampled.limit.samples
+        samples = sampled.samples
         frame = region.model.frame_at(samples.beam)
         widths = width_of(samples.points, frame, goal.measure) * (sampled.ratios(weights) > 1)
         last = samples[np.full(100, widths.argmax())]

@@ -1,7 +1,6 @@
 """Fit a taper's parameters to a problem's mask: on fixed samples first, then by the true check."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -51,19 +50,19 @@ def fit_taper(problem: Problem) -> Design:
     with blas_threads(), ignored_warnings(DesignWarning):
         mask = Mask(with_implied_gain(problem))
         with located("taper"):
-            best = given, mask.scaled(_weights(mask, given))
+            best, weights = given, mask.scaled(_weights(mask, given))
         search = _Search(mask, given)
-        for _ in range(_CHECKS if given.tunable else 0):
+        for _ in range(_CHECKS):
             taper = search.best()
             if taper is None:
                 break
-            weights = mask.scaled(_weights(mask, taper))
-            if mask.score(weights).rank() < mask.score(best[1]).rank():
-                best = taper, weights
-            if not search.estimate.learn(weights):
+            trial = mask.scaled(_weights(mask, taper))
+            if mask.score(trial).rank() < mask.score(weights).rank():
+                best, weights = taper, trial
+            if not search.estimate.add_extrema(trial):
                 break
-        design = checked_design(mask, Outcome(best[1], repr(best[0])), is_given=True)
-    return dataclasses.replace(design, problem=mask.problem.replace(taper=best[0]))
+        design = checked_design(mask, Outcome(weights, repr(best)), is_given=True)
+    return dataclasses.replace(design, problem=mask.problem.replace(taper=best))
 
 
 def _weights(mask: Mask, taper: Taper) -> Complexes:
@@ -71,12 +70,11 @@ def _weights(mask: Mask, taper: Taper) -> Complexes:
 
 
 class _Search:
-    """A search without gradients over the taper's arguments, each as a share of its range."""
+    """A search without gradients over the taper's arguments."""
 
     def __init__(self, mask: Mask, given: Taper) -> None:
         self._mask, self._given = mask, given
-        ranges: Mapping[str, tuple[float, float]] = given.tunable
-        self._ranges = {name: ends for name, ends in ranges.items() if ends[0] < ends[1]}
+        self._ranges = {name: ends for name, ends in given.tunable.items() if ends[0] < ends[1]}
         self._is_whole = [isinstance(low, int) for low, _ in self._ranges.values()]
         self._scores: dict[_Point, Score] = {}
         self._point: _Point | None = None
@@ -98,7 +96,7 @@ class _Search:
                 point = self._stepped(point, int(axis), reals)
             point = self._tuned(point, reals, 0.01, _FINEST)
         self._point = point
-        return None if self._weights(point) is None else self._taper(point)
+        return None if self._score(point) is WORST else self._taper(point)
 
     def _first(self) -> _Point:
         """Return the given arguments, with the middle of the range for any that were left out."""
@@ -117,7 +115,10 @@ class _Search:
         return point
 
     def _along(self, point: _Point, axis: int, reach: float, close: float) -> _Point:
-        """Scan one argument, then close in on the best by golden sections."""
+        """Scan one argument, then close in on the best by golden sections.
+
+        SciPy's scalar searches need a number, and a rank is only an order.
+        """
         low, high = list(self._ranges.values())[axis]
         span, here = high - low, point[axis]
 
@@ -130,10 +131,10 @@ class _Search:
         low, best, high = scan[max(place - 1, 0)], scan[place], scan[min(place + 1, len(scan) - 1)]
         while high - low > close * span:
             far = high if high - best > best - low else low
-            probe = far + _GOLDEN * (best - far)
-            if rank(probe) < rank(best):
-                best, probe = probe, best
-            low, high = (low, probe) if probe > best else (probe, high)
+            trial = far + _GOLDEN * (best - far)
+            if rank(trial) < rank(best):
+                best, trial = trial, best
+            low, high = (low, trial) if trial > best else (trial, high)
         return _moved(point, axis, best)
 
     def _stepped(self, point: _Point, axis: int, reals: list[int]) -> _Point:
@@ -181,17 +182,14 @@ class _Search:
         values = (int(v) if whole else v for v, whole in zip(point, self._is_whole, strict=True))
         return self._given._tuned(dict(zip(self._ranges, values, strict=True)))
 
-    def _weights(self, point: _Point) -> Complexes | None:
-        try:
-            weights = _weights(self._mask, self._taper(point))
-        except InputError:
-            return None
-        return weights if weights.any() else None
-
     def _score(self, point: _Point) -> Score:
+        """Return the estimated score, or the worst for arguments that give no weights."""
         if point not in self._scores:
-            weights = self._weights(point)
-            self._scores[point] = WORST if weights is None else self.estimate.score(weights)
+            try:
+                weights = _weights(self._mask, self._taper(point))
+            except InputError:
+                weights = np.zeros(0, dtype=complex)
+            self._scores[point] = self.estimate.score(weights) if weights.any() else WORST
         return self._scores[point]
 
     def _rank(self, point: _Point) -> Rank:

@@ -7,43 +7,103 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats, from_db
 from arraysynth.mask.check import Mask
+from arraysynth.mask.regions.limit import RegionLimit
+from arraysynth.mask.regions.search import find_peaks, worst_excess
 from arraysynth.mask.response import PatternSamples, Response
 from arraysynth.mask.sampled import SampledLimit
+from arraysynth.spec.quantities import FieldOver
+from arraysynth.spec.shapes import cone
 
 _TINY = 1e-150
 # A gain has no room either side, so its errors are magnified to count beside a sidelobe's.
 _GAIN_STEEPNESS = 8.0
+# With no objective to lower, a search stops at this excess, in nepers.
+_ENOUGH = -5e-4
 
 
 @dataclass(frozen=True, eq=False)
 class LocalModel:
-    """The merit and the worst excess at some weights.
+    """The merit at some weights, and whether a search may stop there.
 
     A change δ of one weight adds about Re(gradient* δ) + curvature |δ|² to the merit.
     """
 
     value: float
-    worst: float
+    is_enough: bool
     gradient: Complexes
     curvature: float
+
+
+class MeritSamples:
+    """The samples on which states are compared. They grow by the true peaks of each result.
+
+    Attributes:
+        has_goal: Whether the merit holds an objective, so that meeting the mask is not enough.
+    """
+
+    def __init__(self, mask: Mask, ideal: Complexes) -> None:
+        self.mask, self._ideal = mask, ideal
+        density = 8 if mask.problem.array.is_line else 3
+        self._limits = {
+            item: SampledLimit.of(item, item.samples(density, 8)) for item in mask.bounded
+        }
+        # Near a least mean square, the loss is the size of the error pattern over its regions.
+        quiet = mask.goal.averaged
+        self.has_no_regions = not mask.bounded and not quiet
+        if self.has_no_regions:
+            quiet = [RegionLimit.ceiling(mask.model, FieldOver(cone(radius=90)))]
+        self._quiet = {}
+        for limit in quiet:
+            samples = limit.samples(2, 4)
+            known = samples[mask.model.antenna.covers(samples.points)]
+            self._quiet[limit] = SampledLimit.of(limit, known)
+        self.has_goal = bool(quiet or mask.goal.peak or is_bare_taper(mask))
+
+    def merit(self, weights: Complexes, power: float, lift_db: float) -> "Merit":
+        """Return the merit around weights. An objective counts from `lift_db` above its value."""
+        limits, lift = [], float(from_db(lift_db))
+        for region, sampled in self._limits.items():
+            level_db = worst_excess(region, weights).violation_db()
+            peaks = find_peaks(region, weights, above_db=level_db - 2, quick=True)
+            sampled = self._limits[region] = sampled.extended(peaks.samples)
+            scale = lift * float(from_db(level_db)) if region is self.mask.goal.peak else 1.0
+            limits.append(replace(sampled, levels=sampled.levels * scale))
+        ideal = self._ideal * np.vdot(self._ideal, weights) / np.vdot(self._ideal, self._ideal)
+        sizes = [
+            region.magnitude(weights - ideal, sampled.samples).max(initial=0)
+            for region, sampled in self._quiet.items()
+        ]
+        level = lift * max([*sizes, 1e-12 * float(np.abs(weights).sum())])
+        errors = [
+            replace(sampled, levels=np.full(len(sampled), level), region=None)
+            for sampled in self._quiet.values()
+        ]
+        return Merit(self, limits, errors, weights, ideal, power)
+
+
+def is_bare_taper(mask: Mask) -> bool:
+    """Return whether the design is a taper as given, with nothing to optimise."""
+    return mask.problem.objective is None and mask.problem.taper is not None
 
 
 class Merit:
     """The soft maximum of the limits' excesses, in nepers, once the weights are scaled to the mask.
 
-    `weights` are at that scale already, and `ideal` are the continuous ones that they stand for.
-    The ceilings in `errors` bind the departure from the pattern of those.
+    `weights` are at that scale already, as are the continuous `ideal` that they stand for. The
+    ceilings in `errors` bind the departure from the pattern of those.
     """
 
     def __init__(
         self,
-        mask: Mask,
+        samples: MeritSamples,
         regions: Sequence[SampledLimit],
         errors: Sequence[SampledLimit],
         weights: Complexes,
         ideal: Complexes,
+        power: float,
     ) -> None:
-        ideal = ideal * np.vdot(ideal, weights) / np.vdot(ideal, ideal)
+        mask, self._power = samples.mask, power
+        self._enough = -np.inf if samples.has_goal else _ENOUGH
         equal = _equalities(mask, weights)
         # The tolerance is all the room that several gains have, so the search may use half.
         room = from_db(mask.problem.tolerance_db / 2)
@@ -81,35 +141,35 @@ class Merit:
         self.size = self._target.size
         self.is_stored = self._response.matrix is not None
 
-    def values(self, trials: Complexes, power: float) -> Floats:
+    def values(self, trials: Complexes) -> Floats:
         """Return the merit of each row of `trials`, shape (j, n)."""
         if self._response.matrix is None:
             fields = np.stack([self._response.forward(weights) for weights in trials])
         else:
             fields = trials @ self._response.matrix.T
         excess = self._excess(self._sizes(fields - self._target), trials)
-        total = sum(_soft_maximum(excess[:, side], power)[0] for side in self._sides)
+        total = sum(_soft_maximum(excess[:, side], self._power)[0] for side in self._sides)
         return np.asarray(total / len(self._sides), dtype=float)
 
-    def model(self, weights: Complexes, power: float) -> LocalModel:
+    def model(self, weights: Complexes) -> LocalModel:
         """Return the merit at some weights, with its local model."""
         fields = self._response.forward(weights) - self._target
         sizes = self._sizes(fields)
         excess, shares = self._excess(sizes, weights), np.empty(len(sizes))
         value = worst = 0.0
         for side in self._sides:
-            soft, shares[side] = _soft_maximum(excess[side], power)
+            soft, shares[side] = _soft_maximum(excess[side], self._power)
             value, worst = value + float(soft), worst + float(excess[side].max())
         count = len(self._sides)
-        pulls = shares * self._slope / count
+        slopes = shares * self._slope / count
         per_field = 1 / (sizes + self._spare)
         gradient = self._response.adjoint(
-            fields * (pulls * per_field / sizes)[self._response.owners]
+            fields * (slopes * per_field / sizes)[self._response.owners]
         )
         pinned = complex(self._anchor @ weights) or _TINY
-        gradient -= pulls.sum() * np.conj(self._anchor / pinned)
-        curvature = power / 4 * float((pulls * self._slope) @ (self._gain * per_field) ** 2)
-        return LocalModel(value / count, worst / count, gradient, curvature)
+        gradient -= slopes.sum() * np.conj(self._anchor / pinned)
+        curvature = self._power / 4 * float((slopes * self._slope) @ (self._gain * per_field) ** 2)
+        return LocalModel(value / count, worst / count <= self._enough, gradient, curvature)
 
     def _sizes(self, fields: Complexes) -> Floats:
         return np.maximum(self._response.magnitudes(fields), 1e-60)

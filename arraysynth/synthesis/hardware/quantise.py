@@ -6,18 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, Floats, from_db
+from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, SolverError
 from arraysynth.mask.check import Mask
-from arraysynth.mask.regions.limit import RegionLimit
-from arraysynth.mask.regions.search import find_peaks, worst_excess
-from arraysynth.mask.sampled import SampledLimit
+from arraysynth.mask.regions.search import worst_excess
 from arraysynth.mask.score import Score, violation_db
-from arraysynth.spec.quantities import FieldOver
-from arraysynth.spec.shapes import cone
 from arraysynth.synthesis.context import Outcome, OutOfTime, SolveContext
 from arraysynth.synthesis.convex.recovery import Infeasible
-from arraysynth.synthesis.hardware.merit import Merit
+from arraysynth.synthesis.hardware.merit import MeritSamples, is_bare_taper
 from arraysynth.synthesis.hardware.registers import Registers, keeps_structure
 from arraysynth.synthesis.hardware.search import stepped, trimmed
 from arraysynth.synthesis.hardware.tightening import tightened, with_width_as_shelf
@@ -29,10 +25,8 @@ _POWERS = (16.0, 50.0, 100.0)
 _ROUNDINGS = 16
 _RESOLVES = 5
 _SLOW_RESOLVES = 2
-_MOST_TIGHTENING_DB = 3.0
-_DEAR_DB = 0.1
-# Steps of each search: about this many field values' worth, within the two counts.
-_WORK, _FEWEST_STEPS, _MOST_STEPS = 1e6, 60, 300
+_MAX_TIGHTENING_DB = 3.0
+_COSTLY_DB = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +81,8 @@ def quantise(
 
 
 def _comparison(mask: Mask, outcome: Outcome, plain: _Candidate) -> str:
-    weights, verdict = (
-        plain.registers.weights,
-        "meet the mask and " * bool(mask.problem.constraints),
-    )
+    weights = plain.registers.weights
+    verdict = "meet the mask and " if mask.problem.constraints else ""
     if not plain.score.meets:
         verdict = f"miss the mask by {plain.score.violation_db:.2f} dB and "
     return (
@@ -120,7 +112,7 @@ class _Quantiser:
             not extra.any()
             and not is_slow
             and self.best.score.meets
-            and self.best.score.cost_db > ideal.cost_db + _DEAR_DB
+            and self.best.score.cost_db > ideal.cost_db + _COSTLY_DB
         ):
             # The search met the mask, but a re-solve may make the same room more cheaply.
             extra[: len(broken)] = _further(broken / 3, tolerance_db)
@@ -136,9 +128,9 @@ class _Quantiser:
                 continue
             before, shortfalls = shortfalls.max(), self._search(source)
             # A miss that grows is the noise of the steps, which no tightening lowers.
-            if shortfalls.max() > before + 1 or not (
-                not self.best.score.meets or shortfalls[len(broken) :].any()
-            ):
+            if shortfalls.max() > before + 1:
+                break
+            if self.best.score.meets and not shortfalls[len(broken) :].any():
                 break
             reached, extra = reached + extra, _further(shortfalls, tolerance_db)
 
@@ -147,39 +139,32 @@ class _Quantiser:
         context, ideal = self._context, source.weights
         context.stage = "quantising: search among states"
         mask = with_width_as_shelf(self._mask, ideal)
-        samples = _Samples(mask, ideal)
-        starts = [_to_mask(mask, Registers.rounded(mask, ideal), ideal)]
-        merit = samples.merit(starts[0].weights, 0.0)
-        starts += self._roundings(ideal)
-        values = merit.values(np.array([item.weights for item in starts]), _POWERS[0])
-        registers = starts[int(values.argmin())]
-        home, lift_db, least = registers.settings, 0.0, None
+        samples = MeritSamples(mask, ideal)
+        starts = [Registers.rounded(mask, ideal).scaled_to(mask, ideal), *self._roundings(ideal)]
+        merit = samples.merit(starts[0].weights, _POWERS[0], 0.0)
+        registers = starts[int(merit.values(np.array([item.weights for item in starts])).argmin())]
+        lift_db, all_misses = 0.0, []
         for power in _POWERS:
             context.tick()
-            registers = _to_mask(mask, registers, ideal)
-            merit = samples.merit(registers.weights, lift_db)
-            enough = -np.inf if samples.has_goal or _is_bare_taper(mask) else -5e-4
-            steps = int(np.clip(_WORK / merit.size, _FEWEST_STEPS, _MOST_STEPS))
-            registers = stepped(
-                merit, registers, home, context, power=power, enough=enough, steps=steps
-            )
+            registers = registers.scaled_to(mask, ideal)
+            merit = samples.merit(registers.weights, power, lift_db)
+            registers = stepped(merit, registers, context)
             # A trim costs more of the objective than steps do, so the steps go first alone.
-            if power > _POWERS[0] and not _is_bare_taper(mask):
-                registers = trimmed(merit, registers, home, context, power=power, enough=enough)
+            if power > _POWERS[0] and not is_bare_taper(mask):
+                registers = trimmed(merit, registers, context)
             found = self._checked(registers, source)
             # Without any limit, rounding would win on gain and keep its quantisation lobes.
             if found.score.rank() < self.best.score.rank() or (
-                samples.is_bare and found.score.meets
+                samples.has_no_regions and found.score.meets
             ):
                 self.best = found
             misses = _misses_db(mask, found.registers.weights)
             misses = misses if len(misses) else np.zeros(1)
-            least = misses if least is None or misses.max() < least.max() else least
-            if misses.max() <= mask.problem.tolerance_db and np.isfinite(enough):
+            all_misses.append(misses)
+            if misses.max() <= mask.problem.tolerance_db and not samples.has_goal:
                 break
             lift_db = 2 * max(misses.max(), 0.0)
-        assert least is not None
-        return least
+        return min(all_misses, key=np.ndarray.max)
 
     def _roundings(self, ideal: Complexes) -> Iterator[Registers]:
         """Yield roundings with other common offsets, and with dither to break up their lobes."""
@@ -193,13 +178,13 @@ class _Quantiser:
             yield Registers.rounded(self._mask, ideal, shifts)
 
     def _checked(self, registers: Registers, source: Outcome) -> _Candidate:
-        registers = _to_mask(self._mask, registers, source.weights)
+        registers = registers.scaled_to(self._mask, source.weights)
         return _Candidate(registers, source, self._score(registers.weights))
 
     def _score(self, weights: Complexes) -> Score:
         """Return the true score. A bare taper's cost is its worst excess over the regions."""
         score = self._mask.score(weights)
-        if not _is_bare_taper(self._mask):
+        if not is_bare_taper(self._mask):
             return score
         excesses = [worst_excess(limit, weights) for limit in self._mask.regions]
         return dataclasses.replace(score, cost_db=violation_db(excesses))
@@ -209,65 +194,7 @@ def _misses_db(mask: Mask, weights: Complexes) -> Floats:
     return np.array([excess.violation_db() for excess in mask.excesses(weights)])
 
 
-def _is_bare_taper(mask: Mask) -> bool:
-    return mask.problem.objective is None and mask.problem.taper is not None
-
-
 def _further(shortfalls: Floats, tolerance_db: float) -> Floats:
     """Return how much more to tighten each constraint: a little more than it was missed by."""
-    wanted = np.minimum(1.3 * shortfalls + 0.2, _MOST_TIGHTENING_DB)
+    wanted = np.minimum(1.3 * shortfalls + 0.2, _MAX_TIGHTENING_DB)
     return np.where(shortfalls > tolerance_db, wanted, 0.0)
-
-
-def _to_mask(mask: Mask, registers: Registers, ideal: Complexes) -> Registers:
-    """Return the registers under the full scale that suits the mask."""
-    weights, problem = registers.weights, mask.problem
-    if not weights.any():
-        return registers
-    if mask.pinned or mask.floors or problem.objective is None:
-        ideal = mask.scaled(weights)
-    return registers.scaled(float(abs(np.vdot(weights, ideal)) / np.vdot(weights, weights).real))
-
-
-class _Samples:
-    """The samples on which states are compared. They grow by the true peaks of each result."""
-
-    def __init__(self, mask: Mask, ideal: Complexes) -> None:
-        self._mask, self._ideal = mask, ideal
-        density = 8 if mask.problem.array.is_line else 3
-        self._limits = {
-            item: SampledLimit.of(item, item.samples(density, 8)) for item in mask.bounded
-        }
-        # Near a least mean square, the loss is the size of the error pattern over its regions.
-        quiet = mask.goal.averaged
-        self.is_bare = not mask.bounded and not quiet
-        if self.is_bare:
-            quiet = [RegionLimit.ceiling(mask.model, FieldOver(cone(radius=90)))]
-        self._quiet = {}
-        for limit in quiet:
-            samples = limit.samples(2, 4)
-            self._quiet[limit] = SampledLimit.of(
-                limit, samples[mask.model.antenna.covers(samples.points)]
-            )
-        self.has_goal = bool(quiet or mask.goal.peak)
-
-    def merit(self, weights: Complexes, lift_db: float) -> Merit:
-        """Return the merit around weights. An objective counts from `lift_db` above its value."""
-        limits, lift = [], float(from_db(lift_db))
-        for region, sampled in self._limits.items():
-            level_db = worst_excess(region, weights).violation_db()
-            peaks = find_peaks(region, weights, above_db=level_db - 2, quick=True)
-            sampled = self._limits[region] = sampled.extended(peaks.samples)
-            scale = lift * float(from_db(level_db)) if region is self._mask.goal.peak else 1.0
-            limits.append(dataclasses.replace(sampled, levels=sampled.levels * scale))
-        ideal = self._ideal * np.vdot(self._ideal, weights) / np.vdot(self._ideal, self._ideal)
-        sizes = [
-            key.magnitude(weights - ideal, at.samples).max(initial=0)
-            for key, at in self._quiet.items()
-        ]
-        level = lift * max([*sizes, 1e-12 * float(np.abs(weights).sum())])
-        errors = [
-            dataclasses.replace(sampled, levels=np.full(len(sampled), level), region=None)
-            for sampled in self._quiet.values()
-        ]
-        return Merit(self._mask, limits, errors, weights, self._ideal)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, to_db
+from arraysynth.core.arrays import NEPERS_PER_DB, Bools, Complexes, Floats, Ints, to_db
 from arraysynth.mask.check import Mask
+from arraysynth.spec.problem import groups_of
 
-_NEPERS_PER_DB = float(np.log(10)) / 20
 _ROUNDING = 1e-9
 
 
@@ -18,20 +18,20 @@ class Control:
 
     Attributes:
         is_stepped: Whether settings are whole numbers.
-        most: The greatest setting, where the least is 0. It is infinite for a phase, which wraps.
+        top: The greatest setting, where the least is 0. It is infinite for a phase, which wraps.
         groups: Each element's group, whose settings move together. None if none may move.
     """
 
     step: complex
     is_stepped: bool
-    most: float
+    top: float
     groups: Ints | None
 
     def nearest(self, wanted: Floats) -> Floats:
         """Return the settings nearest to those wanted."""
         # Equal weights that lie half-way between two states must all go the same way.
         settings = np.floor(wanted + 0.5 + _ROUNDING) if self.is_stepped else wanted
-        return settings if np.isinf(self.most) else np.clip(settings, 0, self.most)
+        return settings if np.isinf(self.top) else np.clip(settings, 0, self.top)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,13 @@ class Registers:
     """Every element's settings, shape (2, n): its phase as applied, then its attenuation.
 
     `full_scale` is each element's unsteered weight at settings of 0, and 0 where it is off.
+    `origin` holds the settings that rounding gave, near which a search must stay.
     """
 
     controls: tuple[Control, Control]
     full_scale: Complexes
     settings: Floats
+    origin: Floats
 
     @classmethod
     def rounded(
@@ -58,13 +60,14 @@ class Registers:
         wanted = np.stack(
             [
                 np.angle(weights * mask.model.steering) / phase.step.imag,
-                to_db(weights / (peak or 1.0)) * _NEPERS_PER_DB / attenuator.step.real,
+                to_db(weights / (peak or 1.0)) * NEPERS_PER_DB / attenuator.step.real,
             ]
         )
         is_stepped = np.array([[phase.is_stepped], [attenuator.is_stepped]])
         wanted += np.reshape(shifts, (2, -1)) * is_stepped
         settings = np.stack([phase.nearest(wanted[0]), attenuator.nearest(wanted[1])])
-        return cls(controls, peak * _driven(mask, weights) * mask.model.steering.conj(), settings)
+        full_scale = peak * _driven(mask, weights) * mask.model.steering.conj()
+        return cls(controls, full_scale, settings, settings)
 
     @property
     def weights(self) -> Complexes:
@@ -81,16 +84,22 @@ class Registers:
         if phase.is_stepped:
             codes["phase"] = is_on * self.settings[0] % round(2 * np.pi / phase.step.imag)
         if attenuator.is_stepped:
-            least = self.settings[1][is_on].min(initial=attenuator.most)
-            codes["attenuator"] = np.where(is_on, self.settings[1] - least, attenuator.most)
+            least = self.settings[1][is_on].min(initial=attenuator.top)
+            codes["attenuator"] = np.where(is_on, self.settings[1] - least, attenuator.top)
         return {name: values.astype(np.intp) for name, values in codes.items()}
 
     def set_to(self, settings: Floats) -> "Registers":
         """Return the same registers with other settings."""
         return dataclasses.replace(self, settings=settings)
 
-    def scaled(self, factor: float) -> "Registers":
-        """Return the same settings under another full scale."""
+    def scaled_to(self, mask: Mask, ideal: Complexes) -> "Registers":
+        """Return the same settings under the full scale that suits the mask, or else `ideal`."""
+        weights = self.weights
+        if not weights.any():
+            return self
+        if mask.pinned or mask.floors or mask.problem.objective is None:
+            ideal = mask.scaled(weights)
+        factor = float(abs(np.vdot(weights, ideal)) / np.vdot(weights, weights).real)
         return dataclasses.replace(self, full_scale=self.full_scale * factor)
 
 
@@ -114,20 +123,19 @@ def _steers_exactly(mask: Mask) -> bool:
 def _controls(mask: Mask) -> tuple[Control, Control]:
     problem, hardware = mask.problem, mask.problem.hardware
     assert hardware is not None
-    alone = np.arange(len(problem.array))
-    shared = alone if problem.subarrays is None else problem.subarrays.groups(problem.array)
+    shared = groups_of(problem)
     # Steering is applied at each element, so each may choose how its own steering is rounded.
-    turning: Ints | None = alone
+    turning: Ints | None = np.arange(len(shared))
     if _steers_exactly(mask):
         turning = None if problem.weights == "real" else shared
     bits, step_db = hardware.phase_bits, hardware.attenuator_step_db
     phase = Control(1j if bits is None else 2j * np.pi / 2**bits, bits is not None, np.inf, turning)
     ranges = [limit.level_db for limit in mask.ratios]
-    most = min([*ranges, hardware.attenuator_range_db or 1e3]) / (step_db or 1.0)
+    top = min([*ranges, hardware.attenuator_range_db or 1e3]) / (step_db or 1.0)
     return phase, Control(
-        complex(-_NEPERS_PER_DB * (step_db or 1.0)),
+        complex(-NEPERS_PER_DB * (step_db or 1.0)),
         step_db is not None,
-        most if step_db is None else float(np.floor(most + _ROUNDING)),
+        top if step_db is None else float(np.floor(top + _ROUNDING)),
         None if problem.weights == "phase_only" else shared,
     )
 

@@ -13,79 +13,71 @@ from arraysynth.synthesis.hardware.registers import Registers
 # How far a setting may stray from its start, so that an objective outside the merit suffers little.
 _REACH_STEPS = 2
 _REACH_SHARE = 0.15
-_RESTING_STEPS = 7
+_TABU_STEPS = 7
+# Steps of each search: about this many field values' worth, within the two counts.
+_WORK, _MIN_STEPS, _MAX_STEPS = 1e6, 60, 300
 _TRIAL_VALUES = 12_000
 _TRIM_STEPS = 150
 # The merit knows nothing of the objective, so a trim pays this for its relative squared size.
 _TRIM_PRICE = 30.0
 
 
-def stepped(
-    merit: Merit,
-    registers: Registers,
-    home: Floats,
-    context: SolveContext,
-    *,
-    power: float,
-    enough: float,
-    steps: int,
-) -> Registers:
-    """Return the best states that a tabu search passes, stopping at an excess of `enough`.
+def stepped(merit: Merit, registers: Registers, context: SolveContext) -> Registers:
+    """Return the best states that a tabu search passes, or the first that are good enough.
 
     A move takes one group one step. Many are made at once for as long as that pays. After that
-    the best single move is made even if it is uphill, and its group then rests for a while.
+    the best single move is made even if it is uphill, and its group is then tabu for a while.
     """
-    moves = _Moves(registers, home)
+    moves = _Moves(registers)
     if not len(moves.axes):
         return registers
     best, least, last_gain = registers, np.inf, 0
-    rests_until = np.zeros(len(moves.axes) // 2)
-    batch = max(len(rests_until) // 32, 1)
+    tabu_until = np.zeros(len(moves.axes) // 2)
+    batch = max(len(tabu_until) // 32, 1)
     tried = max(_TRIAL_VALUES // merit.size, 1) if merit.is_stored else 1
-    resting = min(_RESTING_STEPS, len(rests_until) // 3)
+    tenure = min(_TABU_STEPS, len(tabu_until) // 3)
+    steps = int(np.clip(_WORK / merit.size, _MIN_STEPS, _MAX_STEPS))
     for step in range(steps):
         context.tick()
         weights = registers.weights
-        model = merit.model(weights, power)
-        value = model.value
-        if model.worst <= enough:
+        model = merit.model(weights)
+        if model.is_enough:
             return registers
-        if value < least - 1e-6:
-            best, least, last_gain = registers, value, step
+        if model.value < least - 1e-6:
+            best, least, last_gain = registers, model.value, step
         if step - last_gain > steps // 4:
             break
         costs = moves.costs(registers.settings, weights, model)
-        costs[np.repeat(rests_until > step, 2)] = np.inf
+        costs[np.repeat(tabu_until > step, 2)] = np.inf
         order = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]
         if not len(order):
             break
         batch = max(min(batch, int((costs < 0).sum())), 1)
         while batch > 1:
             trial = registers.set_to(moves.made(registers.settings, order[:batch]))
-            if merit.values(trial.weights[None], power)[0] < value:
+            if merit.values(trial.weights[None])[0] < model.value:
                 registers, batch = trial, batch + batch // 4
                 break
             batch //= 2
         else:
             chosen = order[:tried]
             if len(chosen) > 1:
-                chosen = chosen[[merit.values(moves.each(weights, chosen), power).argmin()]]
+                chosen = chosen[[merit.values(moves.each(weights, chosen)).argmin()]]
             registers = registers.set_to(moves.made(registers.settings, chosen))
-            rests_until[chosen // 2] = step + 1 + resting + step % 3 * bool(resting)
+            tabu_until[chosen // 2] = step + 1 + tenure + step % 3 * bool(tenure)
     return best
 
 
 class _Moves:
     """Every move of one group by one step. Moves 2k and 2k + 1 undo each other."""
 
-    def __init__(self, registers: Registers, home: Floats) -> None:
-        self._home, self._is_on = home, registers.full_scale != 0
-        self._most = registers.controls[1].most
-        self._groups = np.zeros(home.shape, dtype=np.intp)
+    def __init__(self, registers: Registers) -> None:
+        self._origin, self._is_on = registers.origin, registers.full_scale != 0
+        self._top = registers.controls[1].top
+        self._groups = np.full(self._origin.shape, -1, dtype=np.intp)
         self._free: list[int] = []
         axes: list[int] = []
         for axis, control in enumerate(registers.controls):
-            self._groups[axis] = -1
             if control.is_stepped and control.groups is not None:
                 self._groups[axis] = len(axes) // 2 + control.groups
                 axes += [axis] * 2 * (int(control.groups.max()) + 1)
@@ -105,13 +97,12 @@ class _Moves:
         along = model.gradient.conj() * weights
         along = np.repeat(self._per_group(along.real) + 1j * self._per_group(along.imag), 2)
         energy = np.repeat(self._per_group(np.abs(weights) ** 2), 2)
-        costs: Floats = (along * self._changes).real + model.curvature * energy * np.abs(
-            self._changes
-        ) ** 2
+        changes = self._changes
+        costs: Floats = (along * changes).real + model.curvature * energy * np.abs(changes) ** 2
         for first, sign in enumerate((1, -1)):
             moved = settings + sign
-            is_barred = np.abs(moved - self._home) > _REACH_STEPS
-            is_barred[1] |= (moved[1] < 0) | (moved[1] > self._most)
+            is_barred = np.abs(moved - self._origin) > _REACH_STEPS
+            is_barred[1] |= (moved[1] < 0) | (moved[1] > self._top)
             costs[first::2][self._per_group(1.0 * (is_barred & self._is_on)) > 0] = np.inf
         costs[energy == 0] = np.inf
         return costs
@@ -132,37 +123,29 @@ class _Reached(Exception):
     """Ends a trim as soon as it has done enough."""
 
 
-def trimmed(
-    merit: Merit,
-    registers: Registers,
-    home: Floats,
-    context: SolveContext,
-    *,
-    power: float,
-    enough: float,
-) -> Registers:
-    """Return the registers with their continuous control, if any, moved to mend the steps."""
+def trimmed(merit: Merit, registers: Registers, context: SolveContext) -> Registers:
+    """Return the registers with any continuous control moved to make up for the other's steps."""
     from scipy.optimize import Bounds, minimize
 
     axis = int(registers.controls[0].is_stepped)
     control, sizes = registers.controls[axis], np.abs(registers.weights)
     if control.is_stepped or control.groups is None:
         return registers
-    groups = control.groups
+    groups, origin = control.groups, registers.origin[axis]
     # One unit of x moves a group's weights by the size of the largest weight.
     largest = np.zeros(groups.max() + 1)
     np.maximum.at(largest, groups, sizes / sizes.max())
     unit = 1 / (abs(control.step) * np.maximum(largest, 0.05))
     reach = _REACH_SHARE * unit[groups]
-    low, high = home[axis] - reach, home[axis] + reach
+    low, high = origin - reach, origin + reach
     if axis:
-        low, high = np.maximum(low, 0), np.minimum(high, control.most)
+        low, high = np.maximum(low, 0), np.minimum(high, control.top)
     lower, upper = np.full(len(unit), -np.inf), np.full(len(unit), np.inf)
     np.maximum.at(lower, groups, np.minimum(low - registers.settings[axis], 0))
     np.minimum.at(upper, groups, np.maximum(high - registers.settings[axis], 0))
     best, least = registers, np.inf
     prices = _TRIM_PRICE * np.bincount(groups, sizes**2) / (sizes @ sizes) * abs(control.step) ** 2
-    drift = np.bincount(groups, registers.settings[axis] - home[axis]) / np.bincount(groups)
+    drift = np.bincount(groups, registers.settings[axis] - origin) / np.bincount(groups)
 
     def cost(x: Floats) -> tuple[float, Floats]:
         nonlocal best, least
@@ -171,14 +154,14 @@ def trimmed(
         settings[axis] += (x * unit)[groups]
         trial = registers.set_to(settings)
         weights = trial.weights
-        model = merit.model(weights, power)
+        model = merit.model(weights)
         moved = drift + x * unit
         value = model.value + float(prices @ moved**2)
-        if value < least or model.worst <= enough:
+        if value < least or model.is_enough:
             best, least = trial, value
-        slopes = np.bincount(groups, (model.gradient.conj() * weights * control.step).real)
-        if model.worst <= enough:
+        if model.is_enough:
             raise _Reached
+        slopes = np.bincount(groups, (model.gradient.conj() * weights * control.step).real)
         return value, (slopes + 2 * prices * moved) * unit
 
     options: Any = {"maxfun": _TRIM_STEPS, "maxcor": 20, "maxls": 40}

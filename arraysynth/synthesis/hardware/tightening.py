@@ -11,7 +11,7 @@ from arraysynth.spec.problem import Problem, objective_of
 
 _WIDER = 1.005
 # Limits on both sides of a region close in by at most this share of the gap, each.
-_MOST_OF_GAP = 0.3
+_SHARE_OF_GAP = 0.3
 
 
 def tightened(mask: Mask, amounts_db: Floats) -> Problem | None:
@@ -22,14 +22,11 @@ def tightened(mask: Mask, amounts_db: Floats) -> Problem | None:
     problem, amounts_db = mask.problem, amounts_db.copy()
     for floor in mask.floors:
         for ceiling in mask.regions:
-            if (
-                ceiling.region is floor.region
-                and ceiling.owner == floor.owner
-                and not ceiling.is_floor
-            ):
+            is_pair = ceiling.region is floor.region and ceiling.owner == floor.owner
+            if is_pair and not ceiling.is_floor:
                 samples = floor.samples(1, 2)
                 gap_db = to_db(ceiling.level(samples) / floor.level(samples)).min()
-                amounts_db[floor.owner] = min(amounts_db[floor.owner], _MOST_OF_GAP * gap_db)
+                amounts_db[floor.owner] = min(amounts_db[floor.owner], _SHARE_OF_GAP * gap_db)
     harder = [
         item.eased(-float(amount_db), ("max_db", "min_db"))
         for item, amount_db in zip(problem.constraints, amounts_db, strict=False)

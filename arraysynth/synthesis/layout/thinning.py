@@ -75,7 +75,7 @@ def _sparse_weights(solver: ConvexSolver, dense: Complexes) -> Iterator[Complexe
         context.stage = f"thinning, try {number + 1}"
         draws = random.random(len(radii))[shells]
         if number < 3:
-            sizes = [np.abs(dense), np.exp(-3 * radii**2), draws][min(number, 2)]
+            sizes = [np.abs(dense), np.exp(-3 * radii**2), draws][number]
         else:
             sizes = np.where(fewest, 1.0 * (draws > 0.3), 0.5 * draws) if number % 3 else draws**3
         weights = _reweighted(solver, sizes, random)

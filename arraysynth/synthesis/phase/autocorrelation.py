@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
+from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.solvers.program import DenseOperator, Program, Status
 from arraysynth.synthesis.context import SolveContext
 from arraysynth.synthesis.convex.program.builder import Builder
 
-_MOST_ELEMENTS = 512
+_MAX_ELEMENTS = 512
 _DENSITY = 192
 _STRIDE = 32
 # Squaring doubles every range in dB, so this guard is lower than that on the weights themselves.
@@ -42,7 +43,7 @@ def applies(mask: Mask) -> bool:
     return (
         problem.array.is_line
         and lattice is not None
-        and np.ptp(lattice.indices) + 1 == model.active.sum() == len(model.array) <= _MOST_ELEMENTS
+        and np.ptp(lattice.indices) + 1 == model.active.sum() == len(model.array) <= _MAX_ELEMENTS
         and model.antenna.is_factored
         and problem.weights == "complex"
         and not (problem.subarrays or model.allowance or mask.lobes or mask.own or goal.raised)
@@ -67,9 +68,9 @@ def solve_spectrum(mask: Mask, context: SolveContext, sidelobe_db: float) -> Spe
         solution = back_end.solve(program, 1e-5, None, lambda _: context.tick())
         if solution.status is not Status.SOLVED:
             return None
-        breach = candidates.breach(solution.x)
-        padded = np.r_[-np.inf, breach, -np.inf]
-        added = (breach > 2e-4) & (breach >= padded[:-2]) & (breach >= padded[2:]) & ~chosen
+        excess = candidates.violations(solution.x)
+        padded = np.r_[-np.inf, excess, -np.inf]
+        added = (excess > 2e-4) & (excess >= padded[:-2]) & (excess >= padded[2:]) & ~chosen
         if not added.any():
             break
         chosen |= added | np.roll(added, 3) | np.roll(added, -3)
@@ -77,12 +78,9 @@ def solve_spectrum(mask: Mask, context: SolveContext, sidelobe_db: float) -> Spe
     bound = max(program.bound(solution.x, solution.z, solution.y), 0)
     energy = solution.x[0] * candidates.unit
     is_limited = mask.goal.peak is not None and solution.x[0] > 0.5 * 10 ** (_GUARD_DB / 10)
-    return Spectrum(
-        candidates.factor(solution.x),
-        float(to_db(bound * (candidates.unit if mask.goal.peak is None else candidates.sidelobe)))
-        / 2,
-        float(to_db(energy)) / 2 if is_limited else None,
-    )
+    bound *= candidates.unit if mask.goal.peak is None else candidates.sidelobe
+    energy_db = float(to_db(energy)) / 2 if is_limited else None
+    return Spectrum(candidates.factor(solution.x), float(to_db(bound)) / 2, energy_db)
 
 
 class _Candidates:
@@ -102,9 +100,7 @@ class _Candidates:
             sign = 1.0 if limit.is_floor else -1.0
             factors = sign * self.unit * limit.element_gain(samples) ** 2 / power
             sides = (0.0, 1.0) if limit.owner is None else (-sign, 0.0)
-            rows.append(
-                np.broadcast_arrays(self._turns(mask.model.cases.offsets(samples)), factors, *sides)
-            )
+            rows.append(np.broadcast_arrays(self._turns(samples), factors, *sides))
             lowest = min(lowest, power.min())
         period = np.linspace(0, 1, _DENSITY * self._count, endpoint=False)
         rows.append(np.broadcast_arrays(period, self.unit / lowest, 0.0, 0.0))
@@ -113,8 +109,8 @@ class _Candidates:
         starts = np.cumsum([len(row[0]) for row in rows])
         self.ends = np.r_[jumps, jumps + 1, starts - 1, starts[:-1]]
 
-    def _turns(self, offsets: Floats) -> Floats:
-        return offsets[:, 0] * self._spacing
+    def _turns(self, samples: Samples) -> Floats:
+        return self._mask.model.cases.offsets(samples)[:, 0] * self._spacing
 
     def _rows(self, turns: Floats) -> Floats:
         angles = 2 * np.pi * np.outer(turns, np.arange(1, self._count))
@@ -131,18 +127,18 @@ class _Candidates:
         builder.sampled(chosen, np.arange(len(chosen)), self._factors[None, None, chosen], head)
         builder.cost(first if mask.goal.peak is None else builder.variable("level"), 1.0)
         caps = [10 ** (limit.level_db / 10) / self.unit for limit in mask.norms]
-        most = min([10 ** (_GUARD_DB / 10), *caps])
+        max_energy = min([10 ** (_GUARD_DB / 10), *caps])
         for limit in mask.equalities:
             assert limit.response.where is not None
             factor = self.unit * (np.abs(limit.response.rows).max() / limit.level) ** 2
-            row = self._rows(self._turns(mask.model.cases.offsets(limit.response.where)))[0]
+            row = self._rows(self._turns(limit.response.where))[0]
             builder.equal(factor * row, {"": 1.0})
-        builder.direct("energy", (1, 1), {"": 1.0}, (0, 0, first, -1 / most))
+        builder.direct("energy", (1, 1), {"": 1.0}, (0, 0, first, -1 / max_energy))
         # No lag of an autocorrelation is larger than the energy, which is lag 0.
         reach = np.sqrt(self._count)
-        return builder.program(reach * most, reach if mask.goal.peak is None else np.inf)
+        return builder.program(reach * max_energy, reach if mask.goal.peak is None else np.inf)
 
-    def breach(self, x: Floats) -> Floats:
+    def violations(self, x: Floats) -> Floats:
         """Return how far each candidate row is broken, relative to its limit."""
         lags = self._lags(x)
         power = 2 * np.polyval(lags[::-1], np.exp(2j * np.pi * self.turns)).real - x[0]
@@ -151,7 +147,10 @@ class _Candidates:
         return -slack / np.where(self._constants == 0, min(level, 1.0), 1.0)
 
     def factor(self, x: Floats) -> Complexes:
-        """Return the minimum-phase weights with this autocorrelation, by the folded cepstrum."""
+        """Return the minimum-phase weights with this autocorrelation, by the folded cepstrum.
+
+        SciPy's `minimum_phase` takes only real filters.
+        """
         size = 1 << int(np.log2(self._count) + 12)
         power = 2 * np.fft.fft(self._lags(x), size).real - x[0]
         # Zeros on the circle make the cepstrum decay slowly, so lift the spectrum just off them.

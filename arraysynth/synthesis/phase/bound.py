@@ -13,8 +13,8 @@ from arraysynth.synthesis.context import Outcome
 from arraysynth.synthesis.phase.unknowns import amplitudes_of
 
 _PERIOD_SAMPLES = 60_000
-_MOST_ROWS = 700
-_MOST_ENTRIES = 2e6
+_MAX_ROWS = 700
+_MAX_ENTRIES = 2e6
 
 
 def with_loss_bound(mask: Mask, outcome: Outcome) -> Outcome:
@@ -26,19 +26,15 @@ def with_loss_bound(mask: Mask, outcome: Outcome) -> Outcome:
 
 def _loss_note(mask: Mask, weights: Complexes, bound_db: float | None) -> tuple[str, ...]:
     """Return a sentence on the peak power that is lost, and on the least that must be."""
-    goal, is_phase_only = mask.goal, mask.problem.weights == "phase_only"
-    if (
-        bound_db is None
-        or not mask.model.antenna.is_isotropic
-        or (goal.norm == "energy" and not is_phase_only)
-    ):
+    is_peak_limited = mask.goal.norm != "energy" or mask.problem.weights == "phase_only"
+    if bound_db is None or not mask.model.antenna.is_isotropic or not is_peak_limited:
         return ()
     # A beam held between two limits is named by the upper one.
     shaped = {floor.owner for floor in mask.floors}
     tops = [limit.highest_level for limit in mask.regions if limit.owner in shaped]
     amplitudes, level_db = amplitudes_of(mask), float(to_db(max([mask.reference_level, *tops])))
     loss_db = float(to_db(np.abs(weights).max() * amplitudes.sum())) - level_db
-    per_peak = np.linalg.norm(amplitudes) if goal.norm == "energy" else 1.0
+    per_peak = np.linalg.norm(amplitudes) if mask.goal.norm == "energy" else 1.0
     least_db = bound_db + float(to_db(amplitudes.sum() / per_peak)) - level_db
     return (
         f"The {level_db:z.4g} dB level is {loss_db:z.2f} dB below the coherent sum at full drive. "
@@ -88,18 +84,18 @@ def _floors(mask: Mask) -> list[RegionLimit]:
     return [limit for limit in mask.floors if limit.channel.port == "sum"]
 
 
+def _has_parseval(mask: Mask) -> bool:
+    model = mask.model
+    return model.array.lattice is not None and model.antenna.is_factored and model.cases.is_single
+
+
 def _by_parseval(mask: Mask) -> float:
     """Return a bound on Σ|w|², which is the mean of |X|² over a regular grid across one period.
 
     That is exact once the grid has as many points each way as the lattice has sites.
     """
     lattice, antenna = mask.problem.array.lattice, mask.model.antenna
-    if (
-        lattice is None
-        or not antenna.is_factored
-        or not _floors(mask)
-        or not mask.model.cases.is_single
-    ):
+    if lattice is None or not _has_parseval(mask) or not _floors(mask):
         return 0.0
     rank = len(lattice.basis)
     counts = np.maximum(lattice.block[0], int(_PERIOD_SAMPLES ** (1 / rank)))
@@ -124,11 +120,10 @@ def _floor_rows(mask: Mask) -> tuple[Complexes, Floats]:
     parts = [limit.response.rows[None] for limit in mask.equalities]
     levels = [np.array([limit.level for limit in mask.equalities])]
     # Where Parseval's relation applies it is the sharper, and a few samples are enough here.
-    has_parseval = model.array.lattice and model.antenna.is_factored and model.cases.is_single
-    most = min(40 if has_parseval else _MOST_ROWS, int(_MOST_ENTRIES / len(model.array)))
+    count = min(40 if _has_parseval(mask) else _MAX_ROWS, int(_MAX_ENTRIES / len(model.array)))
     for limit in floors:
         samples = limit.samples(1.5, 2.0 if limit.is_line else 0.5)
-        samples = samples[:: len(samples) * len(floors) // max(most, 1) + 1]
+        samples = samples[:: len(samples) * len(floors) // max(count, 1) + 1]
         parts.append(model.rows(samples, limit.channel))
         levels.append(limit.level(samples))
     width = model.components(TOTAL)

@@ -1,6 +1,6 @@
 """Solves at zero phase, and then over other phases where that is asked for or is cheap."""
 
-import dataclasses
+from dataclasses import replace
 
 import numpy as np
 
@@ -98,17 +98,14 @@ class _ZeroPhase:
         mask, context, is_asked = self._mask, self._context, self._mask.problem.phase == "free"
         known, starts = list(self._known), [self._weights]
         if is_asked and mask.problem.weights == "complex":
-            # Zero phase is a stationary point of a symmetric problem, so tip the start off it.
+            # Zero phase is a stationary point of a symmetric problem, so perturb the start.
             radii = np.linalg.norm(mask.model.array.positions - mask.model.centre, axis=1)
-            tipped = self._weights * np.exp(0.3j * (radii / max(radii.max(), 1e-9)) ** 2)
+            perturbed = self._weights * np.exp(0.3j * (radii / max(radii.max(), 1e-9)) ** 2)
             with context.falling_back_on(self._weights):
                 searched = searched_start(mask, context, start)
             known += searched
-            starts = [
-                *(item.weights for item in searched),
-                *([] if start is None else [start]),
-                tipped,
-            ]
+            given = [] if start is None else [start]
+            starts = [*(item.weights for item in searched), *given, perturbed]
         best = best_descent(mask, context, starts, known, steps)
         if self._proof is not None and not is_asked and not mask.is_met_by(best.weights):
             raise self._proof
@@ -126,11 +123,9 @@ class _ZeroPhase:
             if reached_db > spectrum.bound_db + OPTIMAL_WITHIN_DB / 2:
                 # The factor is only as exact as the spectrum's samples. With its phase, the
                 # ordinary program recovers the rest.
-                lopsided = Mask(mask.problem.replace(symmetry=False))
-                polished = free_phase(lopsided, context, spectrum.weights, _BRIEF_STEPS)
-                known.append(
-                    dataclasses.replace(polished, method="autocorrelation, spectral factor")
-                )
+                asymmetric = Mask(mask.problem.replace(symmetry=False))
+                polished = free_phase(asymmetric, context, spectrum.weights, _BRIEF_STEPS)
+                known.append(replace(polished, method="autocorrelation, spectral factor"))
         limited = () if spectrum.energy_db is None else (energy_restriction(spectrum.energy_db),)
         return self._bounded_by(known, spectrum.bound_db, limited)
 

@@ -40,8 +40,8 @@ def best_descent(
             if not is_large or steps:
                 outcomes.append(free_phase(mask, context, start, steps, rival_db))
             elif not (outcomes and _is_far_behind(mask, start, best)):
-                most = _POLISH_STEPS if is_known and start is best else None
-                outcomes.append(free_phase(mask, context, start, most, rival_db))
+                limit = _POLISH_STEPS if is_known and start is best else None
+                outcomes.append(free_phase(mask, context, start, limit, rival_db))
     return best_of(mask, outcomes)
 
 
@@ -56,11 +56,11 @@ def _is_far_behind(mask: Mask, start: Complexes, best: Complexes) -> bool:
 def free_phase(
     mask: Mask,
     context: SolveContext,
-    start: Complexes | None,
+    start: Complexes,
     steps: int | None,
     rival_db: float = np.inf,
 ) -> Outcome:
-    """Descend from the phase of the pattern of `start`, or from zero phase.
+    """Descend from the phase of the pattern of `start`.
 
     If no phase that it reaches admits the mask, the weights that come nearest are returned.
     It gives up once its pace cannot bring it to `rival_db`, an objective signed to be made least.
@@ -75,7 +75,7 @@ def free_phase(
         if not easing.solved or easing.cost_db > 0:
             # Splitting the easing between ceilings and floors halves the worst violation.
             nearest = easing.weights * 10 ** (min(easing.cost_db, 200) / 40)
-            return Outcome(nearest if easing.solved or start is None else start, name)
+            return Outcome(nearest if easing.solved else start, name)
         attempt = easing
     cost_db, before = np.inf, None
     for step in range(steps):
@@ -90,16 +90,14 @@ def free_phase(
                 break
         else:
             break
-        gain_db, cost_db = (
-            cost_db - mask.goal.cost_db(trial.cost_db),
-            mask.goal.cost_db(trial.cost_db),
-        )
-        before, attempt = weights, trial
+        earlier_db, cost_db = cost_db, mask.goal.cost_db(trial.cost_db)
+        gain_db, attempt = earlier_db - cost_db, trial
         if step >= _POLISH_STEPS and cost_db - 3 * (steps - step) * gain_db > rival_db:
             break
-        if gain_db < _WORTHWHILE_DB * (1 + step / 4) and phases is weights:
+        has_stalled = gain_db < _WORTHWHILE_DB * (1 + step / 4)
+        if has_stalled and phases is weights:
             break
-        before = None if gain_db < _WORTHWHILE_DB * (1 + step / 4) else before
+        before = None if has_stalled else weights
     for _ in range(steps):
         with context.falling_back_on(attempt.weights):
             final = _fixed_phase(solver, attempt.weights, None)
@@ -138,9 +136,8 @@ def _reach_mask(solver: ConvexSolver, steps: int) -> Attempt:
         solver.vary(phases=best.weights)
         with solver.context.falling_back_on(best.weights):
             easing = solver.easing(within_db=_ROUGH_DB)
-        if not easing.solved or easing.cost_db > best.cost_db - max(
-            _WORTHWHILE_DB, best.cost_db / 100
-        ):
+        worthwhile_db = max(_WORTHWHILE_DB, best.cost_db / 100)
+        if not easing.solved or easing.cost_db > best.cost_db - worthwhile_db:
             break
         best = easing
     return best

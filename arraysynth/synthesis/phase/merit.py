@@ -4,11 +4,9 @@ It stands for objective + price · max(0, worst excess), all in nepers. The maxi
 a proximal term on its multipliers, whose updates take the smoothing's bias away again.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from arraysynth.core.arrays import Bools, Floats, from_db
+from arraysynth.core.arrays import NEPERS_PER_DB, Bools, Floats, from_db
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.mask.response import Response
@@ -16,11 +14,7 @@ from arraysynth.mask.sampled import SampledLimit
 from arraysynth.synthesis.phase.cost import SmoothCost
 from arraysynth.synthesis.phase.unknowns import Unknowns
 
-NEPER = float(np.log(10)) / 20
-"""Nepers per dB."""
 
-
-@dataclass(eq=False)
 class Rows:
     """A sampled limit with a multiplier for each sample.
 
@@ -29,16 +23,10 @@ class Rows:
         fixed: How many of the first samples are never dropped.
     """
 
-    limit: SampledLimit
-    multipliers: Floats
-    weight: float
-    fixed: int
-
-    @classmethod
-    def of(cls, limit: SampledLimit) -> "Rows":
-        """Return a limit's first rows."""
-        weight = 1.0 if limit.region is None else max(len(limit), 1) ** -0.5
-        return cls(limit, np.zeros(len(limit)), weight, len(limit))
+    def __init__(self, limit: SampledLimit) -> None:
+        self.limit, self.fixed = limit, len(limit)
+        self.multipliers: Floats = np.zeros(len(limit))
+        self.weight = 1.0 if limit.region is None else max(len(limit), 1) ** -0.5
 
     def renew(self, kept: Bools, added: Samples) -> None:
         """Keep the fixed samples and those chosen, and add more."""
@@ -50,22 +38,20 @@ class Rows:
 class Merit:
     """Call `prepare` after any change to the rows, and then the merit itself with the unknowns."""
 
-    def __init__(self, mask: Mask, unknowns: Unknowns, rows: list[Rows]) -> None:
-        self._mask, self._unknowns, self.rows = mask, unknowns, rows
+    def __init__(self, mask: Mask, unknowns: Unknowns, limits: list[SampledLimit]) -> None:
+        self._mask, self._unknowns, self.rows = mask, unknowns, [Rows(item) for item in limits]
         self._cost, self._norm, self._caps = SmoothCost(mask, unknowns), mask.goal.norm, mask.norms
         self._cap_multipliers = np.zeros(len(self._caps))
         self._reference = mask.reference_level
         self._spare_norm = "sum" if mask.model.is_worst_case else "energy"
-        self.breach = 0.0
-        """The common excess that the last evaluation settled for, in nepers."""
+        self.violation_db = 0.0
+        """The common excess that the last descent settled for."""
+        self.prepare()
 
     def prepare(self) -> None:
         """Build the map to the rows' samples."""
-        limits, model, peak = (
-            [part.limit for part in self.rows],
-            self._mask.model,
-            self._mask.goal.peak,
-        )
+        limits = [part.limit for part in self.rows]
+        model, peak = self._mask.model, self._mask.goal.peak
         counts = [len(limit) for limit in limits]
         self._ends = np.cumsum(counts, dtype=np.intp)
         self._levels = np.concatenate([np.zeros(0), *(limit.levels for limit in limits)])
@@ -75,9 +61,8 @@ class Merit:
         self._limited = len(self._caps) + sum(counts[: -1 if peak else None])
         weights = np.repeat([part.weight for part in self.rows], counts)
         self._weights = np.r_[np.ones(len(self._caps)), weights]
-        self._spare = model.allowance * np.concatenate(
-            [np.zeros(0), *(item.spare_gains for item in limits)]
-        )
+        gains = np.concatenate([np.zeros(0), *(item.spare_gains for item in limits)])
+        self._spare = model.allowance * gains
         lowest = self._levels.min(initial=self._reference) / self._reference
         precision = float(np.clip(lowest * (1e-6 if peak else 1e-3), 1e-12, 1e-4))
         parts = [limit.part for limit in limits]
@@ -87,7 +72,7 @@ class Merit:
     def depth_db(self) -> float:
         """How far the lowest ceiling lies below the level that the pattern must reach."""
         lowest = self._levels[~self._is_floor].min(initial=self._reference)
-        return float(np.log(self._reference / lowest) / NEPER)
+        return float(np.log(self._reference / lowest) / NEPERS_PER_DB)
 
     def tune(self, price: float, stiffness: float, depth_db: float, slack_db: float) -> None:
         """Set the terms of the next descent.
@@ -98,89 +83,82 @@ class Merit:
         least = np.where(self._is_floor, 0, self._reference * from_db(-depth_db))
         least[self._limited - len(self._caps) :] = 0
         self._aims = np.maximum(self._levels, least)
-        self._slack = slack_db * NEPER * np.r_[np.ones(len(self._caps)), ~self._is_point]
+        self._slack = slack_db * NEPERS_PER_DB * np.r_[np.ones(len(self._caps)), ~self._is_point]
         self._multipliers = np.concatenate(
             [self._cap_multipliers, *(part.multipliers for part in self.rows)]
         )
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         """Return the merit and its gradient."""
-        sizes, turns = self._unknowns.polar(x)
-        drives = sizes * turns
-        value, pull = self._cost(drives)
+        sizes, phasors = self._unknowns.polar(x)
+        drives = sizes * phasors
+        value, slope = self._cost(drives)
         field = self._response.forward(drives)
         magnitude = self._response.magnitudes(field) + 1e-9 * self._aims
-        norms = {
-            name: self._norm_of(name, x, sizes) for name in {self._spare_norm, "energy", "peak"}
-        }
-        spare = self._spare * np.exp(norms[self._spare_norm][0])
+        sums, energies = self._unknowns.sums, self._unknowns.energies
+        total, energy = sums @ sizes, energies @ sizes**2
+        log_norms = {"peak": x[0], "sum": np.log(total), "energy": np.log(energy) / 2}
+        # The peak's log is the first unknown itself, so it has no slope in the drives' sizes.
+        norm_slopes = {"peak": 0.0, "sum": sums / total, "energy": energies * sizes / energy}
+        spare = self._spare * np.exp(log_norms[self._spare_norm])
         above = np.where(self._is_floor, self._aims, magnitude) + spare
-        caps = [norms[cap.norm][0] - NEPER * cap.level_db for cap in self._caps]
+        caps = [log_norms[cap.norm] - NEPERS_PER_DB * cap.level_db for cap in self._caps]
         excess = np.log(above / np.where(self._is_floor, magnitude, self._aims))
         excess = np.concatenate([caps, excess]) - self._slack
-        forces = self._forces(excess)
-        value += forces @ excess - ((forces - self._multipliers) ** 2 / self._stiffness).sum() / 2
-        on_caps, on_rows = forces[: len(caps)], forces[len(caps) :]
+        duals, settled = self._updated_multipliers(excess)
+        value += duals @ excess - ((duals - self._multipliers) ** 2 / self._stiffness).sum() / 2
+        on_caps, on_rows = duals[: len(caps)], duals[len(caps) :]
         per_field = on_rows / (np.where(self._is_floor, -magnitude, above) * magnitude)
-        pull = (
-            pull + self._response.adjoint(field * per_field[self._response.owners])
-        ) * turns.conj()
-        shares = [(cap.norm, force) for cap, force in zip(self._caps, on_caps, strict=True)]
+        slope = slope + self._response.adjoint(field * per_field[self._response.owners])
+        slope = slope * phasors.conj()
+        shares = [(cap.norm, dual) for cap, dual in zip(self._caps, on_caps, strict=True)]
         on_norms = [(self._spare_norm, float(on_rows @ (spare / above))), *shares]
         if self._norm is not None:
-            value += norms[self._norm][0]
+            value += log_norms[self._norm]
             on_norms.append((self._norm, 1.0))
-        for name, force in on_norms:
-            pull += force * norms[name][1]
-        gradient = self._unknowns.gradient(x, sizes, pull)
-        gradient[0] += sum(force for name, force in on_norms if name == "peak")
-        self._last = forces, excess
+        for name, dual in on_norms:
+            slope += dual * norm_slopes[name]
+        gradient = self._unknowns.gradient(x, sizes, slope)
+        gradient[0] += sum(dual for name, dual in on_norms if name == "peak")
+        self._last = duals, excess, settled
         return float(value), gradient
 
     def settle(self, x: Floats) -> list[Floats]:
         """Update the multipliers at x, and return how far each sample is from binding, in dB."""
         self(x)
-        forces, excess = self._last
-        room = self.breach - excess
-        room[self._limited :] = (
-            excess[self._limited :].max(initial=-np.inf) - excess[self._limited :]
-        )
+        duals, excess, settled = self._last
+        self.violation_db = settled / NEPERS_PER_DB
+        peaks = excess[self._limited :]
+        room = np.r_[settled - excess[: self._limited], peaks.max(initial=-np.inf) - peaks]
         first = len(self._caps)
-        self._cap_multipliers = forces[:first]
-        for part, own in zip(self.rows, np.split(forces[first:], self._ends), strict=False):
+        self._cap_multipliers = duals[:first]
+        for part, own in zip(self.rows, np.split(duals[first:], self._ends), strict=False):
             part.multipliers = own
-        return np.split(room[first:] / NEPER, self._ends)[:-1]
+        return np.split(room[first:] / NEPERS_PER_DB, self._ends)[:-1]
 
     def centred(self, x: Floats) -> Floats:
         """Return x at a common scale that roughly suits the floors, or else the reference level."""
-        sizes, turns = self._unknowns.polar(x)
-        ratios = self._response.magnitudes(self._response.forward(sizes * turns)) / self._levels
+        sizes, phasors = self._unknowns.polar(x)
+        ratios = self._response.magnitudes(self._response.forward(sizes * phasors)) / self._levels
         coherent = self._unknowns.sums @ sizes / self._reference
         reached = (
             np.sqrt(np.mean(ratios[self._is_floor] ** 2)) if self._is_floor.any() else coherent
         )
         return np.append(x[0] - np.log(max(reached, 1e-6 * coherent)), x[1:])
 
-    def _norm_of(self, name: str, x: Floats, sizes: Floats) -> tuple[float, Floats | float]:
-        """Return the log of a norm of the weights, and its gradient in the drives' sizes."""
-        if name == "peak":
-            return float(x[0]), 0.0
-        if name == "sum":
-            total = self._unknowns.sums @ sizes
-            return float(np.log(total)), self._unknowns.sums / total
-        energy = self._unknowns.energies @ sizes**2
-        return float(np.log(energy)) / 2, self._unknowns.energies * sizes / energy
+    def _updated_multipliers(self, excess: Floats) -> tuple[Floats, float]:
+        """Return the new multipliers, and the common excess that they settle for.
 
-    def _forces(self, excess: Floats) -> Floats:
-        """Return the new multipliers: the limits' sum to the price at most, the sidelobes' to 1."""
-        trial, split = self._multipliers + self._stiffness * excess, self._limited
-        stiffness = self._stiffness
-        self.breach = _simplex_threshold(trial[:split], stiffness[:split], self._price, 0.0)
-        trial[:split] -= self.breach * stiffness[:split]
+        The limits' multipliers sum to the price at most, and the sidelobes' to 1.
+        """
+        stiffness, split = self._stiffness, self._limited
+        trial = self._multipliers + stiffness * excess
+        settled = _simplex_threshold(trial[:split], stiffness[:split], self._price, 0.0)
+        trial[:split] -= settled * stiffness[:split]
         if split < len(trial):
             level = _simplex_threshold(trial[split:], stiffness[split:], 1.0, -np.inf)
             trial[split:] -= level * stiffness[split:]
-        return np.asarray(np.maximum(trial, 0), dtype=float)
+        return np.maximum(trial, 0), settled
 
 
 def _simplex_threshold(values: Floats, rates: Floats, total: float, least: float) -> float:

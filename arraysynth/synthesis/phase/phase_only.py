@@ -4,7 +4,11 @@ Every start is descended roughly, and only those that lead are refined.
 """
 
 import time
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +16,7 @@ from arraysynth.core.arrays import Complexes
 from arraysynth.core.errors import require
 from arraysynth.mask.check import Mask
 from arraysynth.spec.problem import Problem
-from arraysynth.synthesis.context import Outcome, OutOfTime, SolveContext, blas_threads
+from arraysynth.synthesis.context import Outcome, OutOfTime, SolveContext
 from arraysynth.synthesis.phase.bound import with_loss_bound
 from arraysynth.synthesis.phase.search import Candidate, Search
 from arraysynth.synthesis.phase.starts import Starts
@@ -43,13 +47,10 @@ def _setting_elsewhere(problem: Problem, deadline: float | None) -> _Setting:
     return _Setting(Mask(problem), SolveContext(time_limit=deadline and deadline - time.time()))
 
 
-@dataclass(frozen=True, eq=False)
-class _Task:
-    setting: _Setting
+class _Task(NamedTuple):
     unknowns: Unknowns
     start: Complexes
-    is_rough: bool
-    refines: bool
+    is_rough: bool = True
 
 
 def phase_only(mask: Mask, context: SolveContext, start: Complexes | None) -> Outcome:
@@ -75,77 +76,66 @@ def searched_start(mask: Mask, context: SolveContext, start: Complexes | None) -
 def _search(mask: Mask, context: SolveContext, start: Complexes | None, least: float) -> Complexes:
     """Return the best refined start, with each amplitude at least `least` of the top."""
     context.stage = "phase search"
-    starts, setting = Starts(mask), _Setting(mask, context)
-    tied, loose = (Unknowns.of(mask, least, symmetric=choice) for choice in (True, False))
     count = int(mask.model.active.sum())
     is_large = count >= _LARGE_ELEMENTS
-    tasks = []
-    if start is not None:
-        nearest = np.asarray(tied.spread @ tied.drives(start), dtype=complex)
-        is_tied = np.allclose(np.angle(nearest * start.conj()), 0, atol=1e-6) and bool(
-            nearest.any()
-        )
-        # A real start is a stationary point, which only the soft limits of a rough descent leave.
-        unknowns = tied if is_tied and is_large and starts.is_broad else loose
-        tipped = start * np.exp(
-            1e-3j * np.random.default_rng(context.seed).standard_normal(len(start))
-        )
-        tasks.append(_Task(setting, unknowns, start, is_rough=False, refines=not is_large))
-        tasks.append(_Task(setting, unknowns, tipped, is_rough=True, refines=not is_large))
-    for number in range(context.starts):
-        # Symmetry is not free here: a null is cheapest with odd phase, which it rules out.
-        if starts.is_broad:
-            is_tied = is_large or (number < 2 and not mask.problem.array.is_line) or number == 1
-        else:
-            is_tied = number % 4 == 2
-        first = starts.start(number, context.seed)
-        tasks.append(_Task(setting, tied if is_tied else loose, first, True, not is_large))
+    tasks = list(_tasks(mask, context, start, least, is_large))
     first = tasks[0].unknowns.weights(tasks[0].unknowns.nearest(tasks[0].start))
     context.latest = lambda: first
     context.counts["starts"] = context.starts + (start is not None)
-    ranked = _run_starts(context, tasks, worthwhile=count * len(tasks) >= _PARALLEL_FROM)
-    winner, unknowns = min(ranked, key=lambda pair: pair[0].expected_db) if is_large else ranked[0]
+    run, found = partial(_run_start, _Setting(mask, context), is_large), dict[int, Candidate]()
+    is_long = count * len(tasks) >= _PARALLEL_FROM
+    for index, (candidate, iterations) in context.run_all(run, tasks, worthwhile=is_long):
+        found[index] = candidate
+        # Ties go by the tasks' order, not by their timing.
+        ranked = sorted(found, key=lambda index: (found[index].rank, index))
+        context.latest = found[ranked[0]].weights.copy
+        context.count("iterations", iterations)
+        context.stage = f"phase search: {len(found)} of {len(tasks)} starts"
+        context.tick()
+    chosen = min(ranked, key=lambda index: found[index].expected_db) if is_large else ranked[0]
+    unknowns = tasks[chosen].unknowns
     context.counts |= {"unknowns": unknowns.spread.shape[1], "symmetries": unknowns.symmetries}
     if not is_large:
-        return ranked[0][0].weights
-    search = Search(mask, context, unknowns, winner.weights)
-    search.best = ranked[0][0]
+        return found[chosen].weights
+    search = Search(mask, context, unknowns, found[chosen].weights)
+    search.best = found[ranked[0]]
     context.latest = lambda: search.weights
     search.refine()
     context.count("iterations", search.iterations)
     return search.weights
 
 
-def _run_starts(
-    context: SolveContext, tasks: list[_Task], *, worthwhile: bool
-) -> list[tuple[Candidate, Unknowns]]:
-    """Return what each task found, best first. Ties go by the tasks' order, not by their timing."""
-    results: dict[int, Candidate] = {}
+def _tasks(
+    mask: Mask, context: SolveContext, start: Complexes | None, least: float, is_large: bool
+) -> Iterator[_Task]:
+    """Yield the user's start, as given and perturbed, and then the search's own."""
+    starts = Starts(mask)
+    tied, loose = (Unknowns.of(mask, least, symmetric=choice) for choice in (True, False))
+    if start is not None:
+        nearest = np.asarray(tied.spread @ tied.drives(start), dtype=complex)
+        is_tied = nearest.any() and np.allclose(np.angle(nearest * start.conj()), 0, atol=1e-6)
+        unknowns = tied if is_tied and is_large and starts.is_broad else loose
+        yield _Task(unknowns, start, is_rough=False)
+        # A real start is a stationary point, which only the soft limits of a rough descent leave.
+        noise = np.random.default_rng(context.seed).standard_normal(len(start))
+        yield _Task(unknowns, start * np.exp(1e-3j * noise))
+    for number in range(context.starts):
+        # Symmetry is not free here: a null is cheapest with odd phase, which it rules out.
+        if starts.is_broad:
+            is_tied = is_large or (number < 2 and not mask.problem.array.is_line) or number == 1
+        else:
+            is_tied = number % 4 == 2
+        yield _Task(tied if is_tied else loose, starts.start(number, context.seed))
 
-    def ranked() -> list[int]:
-        return sorted(results, key=lambda index: (results[index].rank, index))
 
-    for index, (found, iterations) in context.run_all(_run_start, tasks, worthwhile=worthwhile):
-        results[index] = found
-        context.count("iterations", iterations)
-        context.latest = lambda: results[ranked()[0]].weights
-        context.stage = f"phase search: {len(results)} of {len(tasks)} starts"
-        context.tick()
-    return [(results[index], tasks[index].unknowns) for index in ranked()]
-
-
-def _run_start(task: _Task) -> tuple[Candidate, int]:
-    """Run one start. If time runs out, it returns what it has reached."""
-    with blas_threads():
-        mask, context = task.setting.mask, task.setting.context
-        search = Search(mask, context, task.unknowns, task.start, coarse=not task.refines)
-        try:
-            if task.is_rough:
-                search.descend_roughly()
-            else:
-                search.check()
-            if task.refines:
-                search.refine()
-        except OutOfTime:
-            pass
+def _run_start(setting: _Setting, is_large: bool, task: _Task) -> tuple[Candidate, int]:
+    """Return what one start reaches, even if time runs out, and its count of iterations."""
+    search = Search(setting.mask, setting.context, task.unknowns, task.start, coarse=is_large)
+    with suppress(OutOfTime):
+        if task.is_rough:
+            search.descend_roughly()
+        else:
+            search.check()
+        if not is_large:
+            search.refine()
     return search.best or Candidate(search.weights), search.iterations

@@ -1,4 +1,4 @@
-"""Quasi-Newton descent that keeps what it has learnt from one merit function to the next."""
+"""Quasi-Newton descent that keeps its Hessian estimate from one merit function to the next."""
 
 from collections.abc import Callable
 
@@ -21,6 +21,7 @@ class QuasiNewton:
     """BFGS, or its limited-memory form for many unknowns.
 
     SciPy's BFGS takes n³ operations a step, and its L-BFGS-B cannot be restarted with its memory.
+    Its `BFGS` update strategy copies the matrix twice a step, where this updates it in place.
     """
 
     def __init__(self, size: int) -> None:
@@ -47,8 +48,9 @@ class QuasiNewton:
                     break
                 self._inverse, self._pairs = None, []
                 continue
-            self._learn(found[0] - x, found[2] - gradient)
+            earlier_x, earlier_gradient = x, gradient
             x, value, gradient = found
+            self._update(x - earlier_x, gradient - earlier_gradient)
             history.append(value)
             if len(history) > 10 and history[-11] - value < close:
                 break
@@ -66,14 +68,14 @@ class QuasiNewton:
         low, high, length, found = 0.0, np.inf, min(1.0, longest), None
         for _ in range(_TRIALS):
             trial = x + length * direction
-            reached, tilt = function(trial)
+            reached, new_gradient = function(trial)
             if not reached <= value + 1e-4 * length * slope:
                 high = length
                 vertex = slope * length / (2 * (slope * length + value - reached))
                 length = low + (high - low) * (0.5 if low or not vertex > 0 else max(vertex, 0.1))
                 continue
-            found = trial, reached, tilt
-            if tilt @ direction >= 0.9 * slope or length >= longest:
+            found = trial, reached, new_gradient
+            if new_gradient @ direction >= 0.9 * slope or length >= longest:
                 break
             low = length
             length = min(4 * length, longest) if np.isinf(high) else (low + high) / 2
@@ -95,7 +97,7 @@ class QuasiNewton:
             result += (shares.pop() - change @ result / curvature) * step
         return result
 
-    def _learn(self, step: Floats, change: Floats) -> None:
+    def _update(self, step: Floats, change: Floats) -> None:
         curvature = float(step @ change)
         if curvature <= 1e-10 * np.linalg.norm(step) * np.linalg.norm(change):
             return

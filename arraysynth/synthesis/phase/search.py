@@ -13,7 +13,7 @@ from arraysynth.mask.response import PatternSamples
 from arraysynth.mask.sampled import SampledLimit, point_limits
 from arraysynth.mask.score import WORST, Excess, Rank, Score, best_lift_db, violation_db
 from arraysynth.synthesis.context import SolveContext
-from arraysynth.synthesis.phase.merit import NEPER, Merit, Rows
+from arraysynth.synthesis.phase.merit import Merit
 from arraysynth.synthesis.phase.quasi_newton import QuasiNewton
 from arraysynth.synthesis.phase.unknowns import Unknowns
 
@@ -31,8 +31,8 @@ _DEPTH_STEP_DB = 12.0
 _ODD_NULL_DB = 60.0
 _ROUNDS = 20
 _NEAR_DB = 0.3
-# Refinement mends this much between samples. More is a null that it cannot fill.
-_MENDED_DB = 2.5
+# Refinement removes this much excess between samples. More is a null that it cannot fill.
+_REMOVABLE_DB = 2.5
 _WORTHWHILE_DB = 0.003
 _FEW_SAMPLES = 200
 _LARGE_SAMPLES = 2000
@@ -48,7 +48,7 @@ class Candidate:
 
     @property
     def rank(self) -> Rank:
-        return self.score.rank(PRICE)
+        return not self.score.meets, self.score.priced_db(PRICE)
 
 
 class Search:
@@ -67,13 +67,11 @@ class Search:
         coarse: bool = False,
     ) -> None:
         self._mask, self._context, self._unknowns = mask, context, unknowns
-        self._tolerance_db = mask.problem.tolerance_db
         sampled = [
             SampledLimit.of(item, _first_samples(item, unknowns, coarse)) for item in mask.bounded
         ]
         limits = [*self._lobe_limits(start), *point_limits(mask), *sampled]
-        self._merit = Merit(mask, unknowns, [Rows.of(limit) for limit in limits])
-        self._merit.prepare()
+        self._merit = Merit(mask, unknowns, limits)
         self._is_large = sum(map(len, sampled)) > _LARGE_SAMPLES
         self._x = self._merit.centred(unknowns.nearest(start))
         self._descent = QuasiNewton(len(self._x))
@@ -103,11 +101,12 @@ class Search:
         self._rounds(PRICE, 100.0, 0.0)
         assert self.best is not None
         if not self.best.score.meets:
-            self._rounds(_HIGH_PRICE, 3000.0, 0.8 * max(self._tolerance_db - 0.01, 0.0))
+            spare_db = max(self._mask.problem.tolerance_db - 0.01, 0.0)
+            self._rounds(_HIGH_PRICE, 3000.0, 0.8 * spare_db)
 
     def check(self) -> Score:
         """Score the present weights at their best scale, and add their extrema to the samples."""
-        goal, within_db = self._mask.goal, 0.98 * self._tolerance_db
+        goal, within_db = self._mask.goal, 0.98 * self._mask.problem.tolerance_db
         weights = self._unknowns.weights(self._x)
         self._move_lobes(weights)
         excesses = self._excesses(weights)
@@ -124,28 +123,28 @@ class Search:
         expected_db = score.priced_db(PRICE)
         if self._room:
             expected_db = cost_db - lift_db * goal.wants_least
-            expected_db += PRICE * max(self._merit.breach / NEPER, worst_db - _MENDED_DB)
+            expected_db += PRICE * max(self._merit.violation_db, worst_db - _REMOVABLE_DB)
         found = Candidate(weights, score, expected_db)
         if self.best is None or found.rank < self.best.rank:
             self.best = found
         return score
 
     def _rounds(self, price: float, stiffness: float, slack_db: float) -> None:
-        priced_db, breach_db = np.inf, self._merit.breach / NEPER - slack_db
+        priced_db, sampled_db = np.inf, self._merit.violation_db - slack_db
         for number in range(_ROUNDS):
             self._merit.prepare()
             self._descend(price, stiffness, 150 if number < 3 else 50, slack_db=slack_db)
-            earlier_db, breach_db = breach_db, self._merit.breach / NEPER
-            if price > PRICE and breach_db > 3 * max(earlier_db - breach_db, 0):
+            earlier_db, sampled_db = sampled_db, self._merit.violation_db
+            if price > PRICE and sampled_db > 3 * max(earlier_db - sampled_db, 0):
                 # The violation is not falling fast enough to reach the tolerance.
                 break
             score = self.check()
             self._context.stage = f"phase search: {max(score.violation_db, 0):.3f} dB over the mask"
             gain_db, priced_db = abs(priced_db - score.priced_db(PRICE)), score.priced_db(PRICE)
-            if breach_db > 0:
-                unseen_db = score.violation_db - slack_db - breach_db
-                is_settled = abs(earlier_db - breach_db) < _WORTHWHILE_DB + breach_db / 100
-                if number and is_settled and unseen_db < _WORTHWHILE_DB + breach_db / 30:
+            if sampled_db > 0:
+                unseen_db = score.violation_db - slack_db - sampled_db
+                is_settled = abs(earlier_db - sampled_db) < _WORTHWHILE_DB + sampled_db / 100
+                if number and is_settled and unseen_db < _WORTHWHILE_DB + sampled_db / 30:
                     break
             elif score.meets and gain_db < _WORTHWHILE_DB * (1 + number):
                 break
@@ -196,20 +195,17 @@ class Search:
 
     def _excesses(self, weights: Complexes) -> list[Excess]:
         """Return each term's true excess, with any peak sidelobe last, and renew the samples."""
-        found = self._mask.other_excesses(weights)
+        found, keep = self._mask.other_excesses(weights), self._unknowns.keep
         for number, rows in enumerate(self._merit.rows):
             region = rows.limit.region
             if region is None:
                 continue
             self._context.tick()
-            level_db = self._merit.breach / NEPER
+            level_db = self._merit.violation_db
             if region is self._mask.goal.peak:
-                level_db = float(
-                    to_db(region.magnitude(weights, rows.limit.samples, 1e-9).max(initial=0))
-                )
-            peaks = find_peaks(
-                region, weights, above_db=level_db - _NEAR_DB, keep=self._unknowns.keep
-            )
+                sizes = region.magnitude(weights, rows.limit.samples, 1e-9)
+                level_db = float(to_db(sizes.max(initial=0)))
+            peaks = find_peaks(region, weights, above_db=level_db - _NEAR_DB, keep=keep)
             found.append(peaks.worst(region))
             is_near = self._room[number] < _NEAR_DB / 3 if self._room else False
             rows.renew((rows.multipliers > 0) | is_near, peaks.samples)

@@ -4,15 +4,11 @@ By stationary phase, each part of an aperture radiates along its phase gradient.
 first share of the aperture's power to the first share of the pattern's gives that gradient.
 """
 
-import itertools
-
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.geometry.directions import from_uv
-from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
-from arraysynth.mask.response import LinearResponse
 from arraysynth.spec.quantities import TOTAL
 from arraysynth.synthesis.phase.unknowns import amplitudes_of
 
@@ -28,7 +24,8 @@ class Starts:
     def __init__(self, mask: Mask) -> None:
         self._mask = mask
         self._amplitudes = amplitudes_of(mask)
-        self._places = (mask.problem.array.positions - mask.model.centre)[:, :2]
+        self._centred = mask.problem.array.positions - mask.model.centre
+        self._places = self._centred[:, :2]
         self._offsets, self._wanted = _wanted_power(mask)
 
     @property
@@ -45,36 +42,31 @@ class Starts:
             noise = 0.1 * (number % 4) if self._mask.problem.array.is_line else 0.0
         else:
             phases = self._beams(number, random)
-            # Equal phases are a stationary point, so even the first start is tipped off them.
+            # Equal phases are a stationary point, so even the first start is perturbed.
             noise = (0.02, 0.1, 0.3, 0.6)[number % 4]
         phases = phases + noise * random.standard_normal(len(phases))
-        lobes, model = self._mask.lobes, self._mask.model
-        for axis in np.flatnonzero(lobes.frame.to_local(lobes.sides[0]).round(9)) if lobes else ():
-            assert lobes is not None
-            along = np.round(lobes.frame.to_local(model.array.positions - model.centre)[:, axis], 9)
-            # Elements on the axis cancel one another, in quadrature with the rest.
-            sides = np.where(along == 0, 2.0 * (np.cumsum(along == 0) % 2), np.sign(along))
-            phases = phases - np.pi / 2 * sides
+        if (lobes := self._mask.lobes) is not None:
+            places = lobes.frame.to_local(self._centred).round(9)
+            for along in places.T[lobes.frame.to_local(lobes.sides[0]).round(9) != 0]:
+                # Elements on the axis cancel one another, in quadrature with the rest.
+                sides = np.where(along == 0, 2.0 * (np.cumsum(along == 0) % 2), np.sign(along))
+                phases = phases - np.pi / 2 * sides
         return np.asarray(self._amplitudes * np.exp(1j * phases), dtype=complex)
 
     def _beams(self, number: int, random: np.random.Generator) -> Floats:
         """Return the phase of the sum of a beam toward each gain and each floor's middle."""
         mask = self._mask
-        raised = [(mask.goal.raised, 1.0)] if mask.goal.raised and not mask.pinned else []
-        aims = [(item.response, item.level) for item in mask.equalities] or raised
+        raised = [(mask.goal.raised.rows, 1.0)] if mask.goal.raised and not mask.pinned else []
+        aims = [(item.response.rows, item.level) for item in mask.equalities] or raised
         for limit in mask.floors if mask.lobes is None else ():
             samples = limit.samples(1, 2)
             middle = samples[len(samples) // 2 :][:1]
-            aims.append((self._response(middle), float(limit.level(middle)[0])))
+            aims.append((mask.model.rows(middle, TOTAL)[0], float(limit.level(middle)[0])))
         total = np.zeros(len(self._places), dtype=complex)
-        for response, level in aims:
+        for rows, level in aims:
             turn = np.exp(2j * np.pi * random.random()) if number and len(aims) > 1 else 1.0
-            total += level * turn * _matched(response)
+            total += level * turn * _matched(rows)
         return np.asarray(np.angle(total), dtype=float)
-
-    def _response(self, sample: Samples) -> LinearResponse:
-        rows = self._mask.model.rows(sample, TOTAL)[0]
-        return LinearResponse(rows, np.eye(len(rows), dtype=complex)[0])
 
     def _chirp(self, number: int, random: np.random.Generator) -> Floats:
         """Return the power-matching phase: radial, or along each axis where that suits better."""
@@ -94,12 +86,12 @@ class Starts:
                 lag = lag + way * _lag(way * places[:, axis], power, offsets[:, axis], wanted)
         else:
             lag = lag + _lag(np.hypot(*places.T), power, np.hypot(*offsets.T), wanted)
-        if not self._mask.model.antenna.is_factored or not self._mask.problem.array.is_planar:
-            aim = self._mask.model.cases.nominal(
-                from_uv(*(self._mask.model.beam[:2] + middle)[:, None])
-            )
-            if self._mask.model.antenna.covers(aim.points).all():
-                lag = lag - places @ middle - np.angle(_matched(self._response(aim))) / (2 * np.pi)
+        model = self._mask.model
+        if not model.antenna.is_factored or not model.array.is_planar:
+            aim = model.cases.nominal(from_uv(*(model.beam[:2] + middle)[:, None]))
+            if model.antenna.covers(aim.points).all():
+                matched = _matched(model.rows(aim, TOTAL)[0])
+                lag = lag - places @ middle - np.angle(matched) / (2 * np.pi)
         return np.asarray(-2 * np.pi * lag, dtype=float)
 
     def _is_round(self, offsets: Floats) -> bool:
@@ -111,9 +103,9 @@ class Starts:
         return True
 
 
-def _matched(response: LinearResponse) -> Complexes:
-    """Return weights, with a peak of 1, that add in phase in a response's strongest component."""
-    row = response.rows[np.abs(response.rows).sum(axis=1).argmax()]
+def _matched(rows: Complexes) -> Complexes:
+    """Return weights, with a peak of 1, that add in phase in the strongest of these rows."""
+    row = rows[np.abs(rows).sum(axis=1).argmax()]
     return np.asarray(row.conj() / max(np.abs(row).max(), 1e-300), dtype=complex)
 
 
@@ -147,7 +139,7 @@ def _wanted_power(mask: Mask) -> tuple[Floats, Floats]:
         return np.zeros((1, 2)), np.zeros(1)
     counts = (20 * _GRID, 1) if is_line else (_GRID, _GRID)
     axes = map(np.linspace, marks.min(axis=0), marks.max(axis=0), counts)
-    offsets = np.array(list(itertools.product(*axes)))
+    offsets = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
     samples = mask.model.cases.nominal(from_uv(*(beam + offsets).T))
     low, high = np.zeros(len(offsets)), np.full(len(offsets), np.inf)
     for limit in dict.fromkeys([*wanted, *mask.regions]):

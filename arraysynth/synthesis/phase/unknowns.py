@@ -14,6 +14,7 @@ from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import located, require
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.mesh import Keep
+from arraysynth.spec.problem import groups_of
 from arraysynth.synthesis.symmetry.reduction import reduce
 from arraysynth.tapers.base import Taper
 
@@ -61,10 +62,7 @@ class Unknowns:
             if len(reduction.group) > 1 and np.allclose(abs(signs) @ means, amplitudes, 0, 1e-9):
                 return cls(spread[:, means > 0], reduction.in_wedge, len(reduction.group), least)
         live = np.flatnonzero(amplitudes)
-        groups = (
-            live if problem.subarrays is None else problem.subarrays.groups(problem.array)[live]
-        )
-        orbits = np.unique(groups, return_inverse=True)[1]
+        orbits = np.unique(groups_of(problem)[live], return_inverse=True)[1]
         shape = len(amplitudes), orbits.max() + 1
         return cls(sparse.csr_array((amplitudes[live], (live, orbits)), shape), None, 1, least)
 
@@ -94,15 +92,15 @@ class Unknowns:
 
     def weights(self, x: Floats) -> Complexes:
         """Return the unsteered weights."""
-        sizes, turns = self.polar(x)
-        return np.asarray(self.spread @ (sizes * turns), dtype=complex)
+        sizes, phasors = self.polar(x)
+        return np.asarray(self.spread @ (sizes * phasors), dtype=complex)
 
-    def gradient(self, x: Floats, sizes: Floats, pull: Complexes) -> Floats:
-        """Return a gradient in x. That in each drive is `pull`, with the real axis along it."""
-        parts = [np.array([sizes @ pull.real]), sizes * pull.imag * self._radians]
+    def gradient(self, x: Floats, sizes: Floats, slope: Complexes) -> Floats:
+        """Return a gradient in x. That in each drive is `slope`, with the real axis along it."""
+        parts = [np.array([sizes @ slope.real]), sizes * slope.imag * self._radians]
         if self.least < 1:
             bend = np.sin(2 * x[1 + len(sizes) :] * self._radians) * self._radians
-            parts.append(-np.exp(x[0]) * (1 - self.least) * bend * pull.real)
+            parts.append(-np.exp(x[0]) * (1 - self.least) * bend * slope.real)
         return np.concatenate(parts)
 
     def drives(self, weights: Complexes) -> Complexes:

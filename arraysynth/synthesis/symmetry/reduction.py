@@ -19,10 +19,13 @@ from arraysynth.core.errors import require
 from arraysynth.geometry.symmetry import PointSet, invariant_basis, plane_operations
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.limit import RegionLimit
+from arraysynth.spec.problem import groups_of
 from arraysynth.synthesis.symmetry.invariance import LinearInvariance, RegionInvariance
 
 # A lattice fitted to a file's rounded numbers is only this near to being square or hexagonal.
 _LATTICE_TOLERANCE = 5e-5
+
+_Key = tuple[bytes, bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +37,6 @@ class Operation:
     sign: float
     images: Ints
 
-    @property
-    def key(self) -> tuple[bytes, bool]:
-        return _key(self.turn, self.conjugates)
-
     def after(self, other: "Operation") -> "Operation":
         return Operation(
             self.turn @ other.turn,
@@ -47,7 +46,7 @@ class Operation:
         )
 
 
-def _key(turn: Floats, conjugates: bool) -> tuple[bytes, bool]:
+def _key(turn: Floats, conjugates: bool) -> _Key:
     return np.rint(100 * turn).astype(np.int8).tobytes(), conjugates
 
 
@@ -71,7 +70,7 @@ class Reduction:
     @property
     def is_real(self) -> bool:
         """Whether the unsteered array factor is real."""
-        return any(item.key == _key(np.eye(3), True) for item in self.group)
+        return _key(np.eye(3), True) in (_key(item.turn, item.conjugates) for item in self.group)
 
     @cached_property
     def orbit_sizes(self) -> Floats:
@@ -83,9 +82,8 @@ class Reduction:
     @cached_property
     def _walls(self) -> Floats:
         inside = np.array([np.cos(0.1), np.sin(0.1)])
-        images = np.unique(
-            np.round([item.turn[:2, :2] @ inside for item in self.group], 12), axis=0
-        )
+        turned = [item.turn[:2, :2] @ inside for item in self.group]
+        images = np.unique(np.round(turned, 12), axis=0)
         normals = inside - images[images @ inside < 1 - 1e-9]
         nearest = normals[np.argsort(np.linalg.norm(normals, axis=1))][:3]
         return np.asarray(nearest / np.linalg.norm(nearest, axis=1, keepdims=True))
@@ -124,12 +122,9 @@ def reduce(mask: Mask, regions: Sequence[RegionLimit], *, free_phase: bool = Fal
                 if _key(turn, conjugates) in group or not pattern.may_have(turn):
                     continue
                 images = elements.images(-turn if conjugates else turn)
-                sign = None if images is None else pattern.sign(turn)
-                if (
-                    images is not None
-                    and sign is not None
-                    and linear.holds(images, sign, conjugates)
-                ):
+                if images is None or (sign := pattern.sign(turn)) is None:
+                    continue
+                if linear.holds(images, sign, conjugates):
                     group = _closure(group, Operation(turn, conjugates, sign, images))
     operations = tuple(group.values())
     table = np.array([item.images for item in operations])
@@ -151,9 +146,7 @@ def reduce(mask: Mask, regions: Sequence[RegionLimit], *, free_phase: bool = Fal
     return Reduction(basis, np.unique(leaders, return_inverse=True)[1], operations, mask.model.beam)
 
 
-def _closure(
-    group: dict[tuple[bytes, bool], Operation], new: Operation
-) -> dict[tuple[bytes, bool], Operation]:
+def _closure(group: dict[_Key, Operation], new: Operation) -> dict[_Key, Operation]:
     generators = [new, *list(group.values())[1:]]
     group, waiting = dict(group), list(group.values())
     while waiting:
@@ -171,9 +164,7 @@ class _Elements:
 
     def __init__(self, mask: Mask) -> None:
         problem, live = mask.problem, np.flatnonzero(mask.model.active)
-        labels = (
-            live if problem.subarrays is None else problem.subarrays.groups(problem.array)[live]
-        )
+        labels = groups_of(problem)[live]
         _, self._groups, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         self.count = len(sizes)
         self.spread = sparse.csc_array(

@@ -14,7 +14,7 @@ from arraysynth.mask.check import Mask
 from arraysynth.mask.sampled import SampledLimit, point_limits
 from arraysynth.synthesis.phase import quasi_newton
 from arraysynth.synthesis.phase.bound import loss_bound_db
-from arraysynth.synthesis.phase.merit import Merit, Rows
+from arraysynth.synthesis.phase.merit import Merit
 from arraysynth.synthesis.phase.unknowns import Unknowns
 
 # The default tolerance_db. A direct sum on a grid can only under-read a violation.
@@ -243,8 +243,7 @@ def test_the_gradient_agrees_with_central_differences(options, least, monkeypatc
     mask = Mask(syn.Problem(LINE, terms, **options))
     layout = Unknowns.of(mask, least, symmetric=False)
     sampled = [SampledLimit.of(limit, limit.samples(3, 6)) for limit in mask.bounded]
-    merit = Merit(mask, layout, [Rows.of(limit) for limit in (*point_limits(mask), *sampled)])
-    merit.prepare()
+    merit = Merit(mask, layout, [*point_limits(mask), *sampled])
     merit.tune(10, 1, np.inf, 0)
     random = np.random.default_rng(2)
     x = layout.nearest(random.standard_normal((24, 2)) @ [0.05, 0.05j])
