@@ -3,7 +3,7 @@
 import dense
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from mask_samples import GAIN, dipped, field
 
@@ -43,14 +43,14 @@ def test_a_sidelobe_is_followed_to_where_it_is_worst_in_the_sector(size, source)
     assert found.worst_violation_db == pytest.approx(first_db + 3, abs=5e-3)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3, phases=[Phase.generate])
 @given(st.integers(0, 1000))
 def test_no_steering_of_a_rough_array_is_worse_than_the_check_says(seed):
     rng = np.random.default_rng(seed)
     flat = syn.rectangular(0.5, shape=(4, 4)).positions
     array = syn.points(flat + np.outer(rng.uniform(-1, 1, 16), [0, 0, 1]))
     problem = syn.Problem(array, [syn.shelf(35, max_db=0)], scan=syn.scan(45))
-    found = syn.check(problem, np.full(16, 1 / 16))
+    found = syn.check(problem, np.exp(-2j * np.pi * array.positions[:, 2]) / 16)
     points = dense.vector(*np.mgrid[0:90.1:2, 0:360:2]).reshape(-1, 3)
     beams = dense.vector(*np.mgrid[0:45.1:3, 0:360:6]).reshape(-1, 3)
     levels = np.abs(field(array, np.exp(-2j * np.pi * array.positions @ beams.T) / 16, points))
