@@ -20,6 +20,7 @@ _NULL_DEPTH_DB = 30.0
 # A sum beam beside its first sidelobe is 13 dB out of balance, and must not pass for a pair.
 _BALANCE_DB = 6.0
 _WORST_IMBALANCE_DB = 30.0
+_NEAR_HORIZON = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,21 @@ class LobeLimit:
             upper=np.where(sides < 0, 0, np.inf),
             tolerance=1e-9,
         )
-        return LobePeaks(self._beside(offsets * free), np.sqrt(powers))
+        offsets *= free
+        # A lobe that is still rising at the horizon peaks along it, where polishing stalls.
+        u, v = (self._null_uv + offsets).T
+        cut_off = np.flatnonzero((np.hypot(u, v) > _NEAR_HORIZON) & (not model.antenna.lives_in_uv))
+        turns, tops = polish_maxima(
+            lambda where, _: power(self._on_horizon(where[:, 0])),
+            np.arctan2(v, u)[cut_off, None],
+            self._widths.min() / 5,
+            tolerance=1e-9,
+            rounds=0 if model.array.is_line else 14,
+        )
+        is_higher = tops > powers[cut_off]
+        offsets[cut_off[is_higher]] = self._on_horizon(turns[is_higher, 0])
+        powers[cut_off[is_higher]] = tops[is_higher]
+        return LobePeaks(self._beside(offsets), np.sqrt(powers))
 
     def levels(self, points: Floats) -> Floats:
         """Return the heights of lobes with equal array factors, the highest being at the level.
@@ -146,6 +161,9 @@ class LobeLimit:
 
     def _beside(self, offsets: Floats) -> Floats:
         return self.frame.from_local(from_uv(*(self._null_uv + offsets).T))
+
+    def _on_horizon(self, turns: Floats) -> Floats:
+        return np.column_stack([np.cos(turns), np.sin(turns)]) * (1 - 1e-13) - self._null_uv
 
     def _is_known(self, points: Floats) -> np.typing.NDArray[np.bool_]:
         antenna = self._model.antenna

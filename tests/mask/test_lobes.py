@@ -46,3 +46,13 @@ def test_a_difference_beam_does_not_pass_for_a_delta_delta_beam():
     problem = syn.Problem(array, [syn.delta_delta_beam()])
     assert syn.check(problem, np.sin(x) * np.cos(y), rescale=True).status == "missed"
     assert syn.check(problem, np.sin(x) * np.sin(y), rescale=True).status == "evaluated"
+
+
+def test_a_lobe_that_the_horizon_cuts_off_is_measured_along_the_horizon():
+    array = syn.points([[-0.1, -0.06, 0], [0.1, 0.06, 0], [0, 0.3, 0]], snap=0)
+    element = syn.elements.obliquity()
+    problem = syn.Problem(array, [syn.difference_beam()], element=element, steer={"theta": 180})
+    weights = np.array([1, -1, 0j])
+    # Two close elements in opposition are strongest along their own line, where the gain is 1/2.
+    peak_db = dense.db(np.sin(np.pi * np.hypot(0.2, 0.12)))
+    assert syn.check(problem, weights).margins[0].margin_db == pytest.approx(peak_db, abs=1e-3)
