@@ -12,8 +12,8 @@ from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.directions import direction
 from arraysynth.plots import style
+from arraysynth.plots.data import Drawable, View, plot_data
 from arraysynth.plots.maps import draw_levels, map_view
-from arraysynth.plots.scene import Drawable, View, scene_of
 from arraysynth.spec.quantities import Port
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def main_beam(
     view = _lit_view(design, radius, range_db, polarization, port)
     # A scale of a few dB shows only the top of the lobe.
     reach = radius or min(_main_lobe_reach(view) * (1.9 if (range_db or 99) > 10 else 1.1), 90)
-    side = np.clip(16 * math.radians(reach) / view.scene.lobe, 161, math.sqrt(view.scene.budget))
+    side = np.clip(16 * math.radians(reach) / view.data.lobe, 161, math.sqrt(view.data.budget))
     x, y = np.meshgrid(*[np.linspace(-reach, reach, int(side) | 1)] * 2)
     field = view.magnitude(_around(view, x, y))
     ax = style.axes_for(ax, style.SQUARE)
@@ -77,8 +77,8 @@ def surface(
     from matplotlib.colors import Normalize
 
     view = _lit_view(design, radius, range_db, polarization, port)
-    reach = radius or min(math.degrees(_SURFACE_LOBES * view.scene.lobe), 90)
-    rings = int(min(100, math.sqrt(view.scene.budget / 2)))
+    reach = radius or min(math.degrees(_SURFACE_LOBES * view.data.lobe), 90)
+    rings = int(min(100, math.sqrt(view.data.budget / 2)))
     distance, turn = np.meshgrid(
         _ring_radii(view, reach, rings), np.linspace(0, 2 * np.pi, 12 * (rings // 7) + 1)
     )
@@ -112,12 +112,12 @@ def monopulse_ratio(
     The default `sum` is that of `analysis.Monopulse`. A design with limits on a difference `port`
     holds both beams, and is given alone. `ax` is as for `cut`.
     """
-    scene = scene_of(difference, "difference")
+    data = plot_data(difference, "difference")
     odd, even = _pattern(difference), None
-    ports = [limit.channel.port for limit in scene.mask.bounded]
+    ports = [limit.channel.port for limit in data.mask.bounded]
     port = next((each for each in ports if each != "sum"), None)
     if sum is not None:
-        scene_of(sum, "sum")
+        plot_data(sum, "sum")
         even = _pattern(sum)
     elif port is not None:
         odd, even = _pattern(difference, port), odd
@@ -142,7 +142,7 @@ def monopulse_ratio(
 
 
 def _pattern(result: Drawable, port: Port = "sum") -> Pattern:
-    model = scene_of(result).mask.model
+    model = plot_data(result).mask.model
     problem = model.problem
     weights, steer = result.weights * model.port_signs(port), problem.steer or direction()
     return Pattern(problem.array, weights, problem.element, steer=steer)
@@ -157,7 +157,7 @@ def _lit_view(
 ) -> View:
     view = map_view(design, range_db, polarization, port)
     style.check_number("radius", radius, 0, 180)
-    require(view.scene.weights.any(), "every weight is 0, so there is no beam. Use cut.")
+    require(view.data.weights.any(), "every weight is 0, so there is no beam. Use cut.")
     return view
 
 
@@ -167,13 +167,13 @@ def _around(view: View, x: Floats, y: Floats) -> Floats:
     angle = np.radians(np.hypot(x, y))[..., None]
     aside = np.radians(x[..., None] * across + y[..., None] * up)
     points = np.cos(angle) * view.beam + np.sinc(angle / np.pi) * aside
-    is_shown = (points[..., 2:] > -1e-12) | (not view.scene.is_flat)
+    is_shown = (points[..., 2:] > -1e-12) | (not view.data.is_flat)
     return np.where(is_shown & (angle <= np.pi), points, np.nan)
 
 
 def _main_lobe_reach(view: View) -> float:
     """Return how far the beam's first strong lobe extends, in degrees."""
-    distance = np.geomspace(math.degrees(view.scene.lobe) / 10, 90, 300)
+    distance = np.geomspace(math.degrees(view.data.lobe) / 10, 90, 300)
     turn = np.radians(np.arange(0, 360, 22.5))[:, None]
     field = view.magnitude(_around(view, distance * np.cos(turn), distance * np.sin(turn)))
     highest = np.nan_to_num(field).max(axis=0)

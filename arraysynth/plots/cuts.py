@@ -10,8 +10,8 @@ from arraysynth.core.arrays import FLOOR_DB, Bools, Floats, finite_array, from_d
 from arraysynth.core.errors import require, suggestion
 from arraysynth.fields.antenna import Polarization
 from arraysynth.plots import style
+from arraysynth.plots.data import Drawable, View, plot_data
 from arraysynth.plots.paths import Path, chosen_cut, positions_along
-from arraysynth.plots.scene import Drawable, View, scene_of
 from arraysynth.spec.quantities import Port
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def cut(
         polarization: "total", "co" or "cross". By default, the one that the mask binds.
         port: "sum", "difference_x" or "difference_y", as for `mask`.
     """
-    view, path = chosen_cut(scene_of(design), phi, constraint, polarization, port)
+    view, path = chosen_cut(plot_data(design), phi, constraint, polarization, port)
     span = _checked(span, scale, range_db)
     return _draw(style.axes_for(ax), {"Pattern": view}, path, span, scale, range_db)
 
@@ -65,11 +65,11 @@ def polar_cut(
     port: Port | None = None,
 ) -> "Axes":
     """Draw `cut` in dB on polar axes, with 0° at the top. The options are those of `cut`."""
-    view, path = chosen_cut(scene_of(design), phi, constraint, polarization, port)
+    view, path = chosen_cut(plot_data(design), phi, constraint, polarization, port)
     if path.in_sines:
         # Past the horizon there is no angle, so the same heading is followed in real space.
         phi = float(np.degrees(np.arctan2(path.tangent[1], path.tangent[0])))
-        view, path = chosen_cut(view.scene, phi, None, view.channel.polarization, view.channel.port)
+        view, path = chosen_cut(view.data, phi, None, view.channel.polarization, view.channel.port)
     _checked(None, "db", range_db)
     ax = style.axes_for(ax, style.SQUARE, "polar")
     return _draw(ax, {"Pattern": view}, path, None, "db", range_db)
@@ -95,19 +95,19 @@ def overlay(
         isinstance(designs, Mapping) and designs,
         "designs must map labels to designs, as in {'Taylor': first, 'Optimum': second}.",
     )
-    scenes = [scene_of(design, f"designs[{name!r}]") for name, design in designs.items()]
-    first, path = chosen_cut(scenes[0], phi, constraint, polarization, port)
+    prepared = [plot_data(design, f"designs[{name!r}]") for name, design in designs.items()]
+    first, path = chosen_cut(prepared[0], phi, constraint, polarization, port)
     span = _checked(span, scale, range_db)
     views: dict[str, View] = {}
-    for name, scene in zip(designs, scenes, strict=True):
+    for name, data in zip(designs, prepared, strict=True):
         require(
-            scene.mask.model.antenna.lives_in_uv or not path.in_sines,
+            data.mask.model.antenna.lives_in_uv or not path.in_sines,
             f"designs[{name!r}] has no pattern past the horizon, where this cut runs. Give phi.",
         )
-        view = scene.view(None, first.channel.polarization, first.channel.port)
-        problem = scene.mask.problem
-        ratio = first.ratio if problem.band and scenes[0].mask.problem.band else view.ratio
-        beam = first.beam if problem.scan and scenes[0].mask.problem.scan else view.beam
+        view = data.view(None, first.channel.polarization, first.channel.port)
+        problem = data.mask.problem
+        ratio = first.ratio if problem.band and prepared[0].mask.problem.band else view.ratio
+        beam = first.beam if problem.scan and prepared[0].mask.problem.scan else view.beam
         text = style.plain_text(name)
         text += f" ({len(views) + 1})" * (text in views)
         views[text] = dataclasses.replace(view, ratio=ratio, beam=beam)
@@ -196,10 +196,10 @@ def _limit_lines(view: View, points: Floats) -> dict[str, Floats]:
     for limit in view.regions:
         name, tighter = ("Floor", np.fmax) if limit.is_floor else ("Ceiling", np.fmin)
         lines[name] = tighter(lines.get(name, np.nan), view.limit(limit, points))
-        if limit.model.spare(view.scene.weights):
+        if limit.model.spare(view.data.weights):
             name += " with allowance"
             lines[name] = tighter(lines.get(name, np.nan), view.limit(limit, points, robust=True))
-    peak, peak_db = view.scene.mask.goal.peak, view.scene.objective_db
+    peak, peak_db = view.data.mask.goal.peak, view.data.objective_db
     if peak is not None and peak_db is not None and view.shows(peak.channel):
         lines["Peak sidelobe"] = view.limit(peak, points) * from_db(peak_db)
     return {name: line for name, line in lines.items() if np.isfinite(line).any()}
@@ -207,8 +207,10 @@ def _limit_lines(view: View, points: Floats) -> dict[str, Floats]:
 
 def _gains(view: View, path: Path) -> list[tuple[float, float]]:
     """Return the position and the level of each fixed gain or difference lobe on the path."""
-    mask, lobes = view.scene.mask, view.scene.mask.lobes
-    marks = [(at.point, lobes.level_db) for at in view.spots if lobes and lobes.owner == at.index]
+    mask, lobes = view.data.mask, view.data.mask.lobes
+    marks = [
+        (at.point, lobes.level_db) for at in view.worst_points if lobes and lobes.owner == at.index
+    ]
     for limit in mask.equalities:
         at = limit.response.where
         if at and view.shows(limit.response.channel) and view.is_at(at.ratio[0], at.beam[0]):
@@ -246,7 +248,7 @@ def _too_narrow(x: Floats, line: Floats, step: float, is_floor: bool) -> Bools:
 
 
 def _band_edges(view: View) -> list[View]:
-    problem = view.scene.mask.problem
+    problem = view.data.mask.problem
     ratios = problem.band.ratios(problem.array) if problem.band else ()
     return [
         dataclasses.replace(view, ratio=each) for each in ratios if abs(each - view.ratio) > 1e-6
@@ -261,10 +263,10 @@ def _draw_violations(
     if is_broken.any():
         marked = np.where(is_broken, height(field), np.nan)
         ax.plot(to_axis(x), marked, color=style.BROKEN, lw=1.9, label="Violation", zorder=5)
-    for spot in view.spots:
-        where = path.position(spot.point)
-        if spot.is_broken and path.passes(spot.point) and x[0] - 1e-6 <= where <= x[-1] + 1e-6:
-            level = np.maximum(height(view.magnitude(spot.point)), ax.get_ylim()[0])
+    for worst in view.worst_points:
+        where = path.position(worst.point)
+        if worst.is_broken and path.passes(worst.point) and x[0] - 1e-6 <= where <= x[-1] + 1e-6:
+            level = np.maximum(height(view.magnitude(worst.point)), ax.get_ylim()[0])
             mark = {"color": style.BROKEN, "mec": "white", "ms": 9, "zorder": 6, "clip_on": False}
             ax.plot(to_axis(where), level, "X", label="Worst", **mark)  # type: ignore[arg-type]
 

@@ -15,7 +15,7 @@ from arraysynth.geometry.directions import from_angles, from_azel, from_uv, to_a
 from arraysynth.geometry.plane import flat_layout, plane_of
 from arraysynth.mask.regions.boundary import Domain
 from arraysynth.plots import style
-from arraysynth.plots.scene import Drawable, Scene, View, scene_of
+from arraysynth.plots.data import Drawable, PlotData, View, plot_data
 from arraysynth.spec.quantities import Port
 from arraysynth.spec.region import Frame, Region
 
@@ -44,10 +44,10 @@ def uv_map(
     A panel that faces away from +z is drawn in its own axes.
     """
     view = map_view(design, range_db, polarization, port).worst_case()
-    u, v, note = _grid(view.scene, (-1, 1), (-1, 1))
+    u, v, note = _grid(view.data, (-1, 1), (-1, 1))
     ax = style.axes_for(ax, style.SQUARE)
     points = np.where((np.hypot(u, v) <= 1)[..., None], from_uv(u, v), np.nan)
-    axes = np.eye(3) if view.scene.is_flat else view.scene.own_axes.rows
+    axes = np.eye(3) if view.data.is_flat else view.data.own_axes.rows
     is_own = bool((axes != np.eye(3)).any())
     _draw_pattern(ax, view, u, v, points @ axes, range_db)
     sweep, lines = np.linspace(-90, 90, 91), np.arange(-75, 76, 15)[:, None]
@@ -80,7 +80,7 @@ def sphere_map(
     It is marked as `uv_map` is, and the options are those of `cut`.
     """
     view = map_view(design, range_db, polarization, port).worst_case()
-    azimuth, elevation, note = _grid(view.scene, (-np.pi, np.pi), (-np.pi / 2, np.pi / 2))
+    azimuth, elevation, note = _grid(view.data, (-np.pi, np.pi), (-np.pi / 2, np.pi / 2))
     azimuth, elevation = np.degrees(azimuth), np.degrees(elevation)
     ax = style.axes_for(ax)
     _draw_pattern(ax, view, azimuth, elevation, from_azel(azimuth, elevation), range_db)
@@ -98,7 +98,7 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
     of `cut`.
     """
     style.check_number("range_db", range_db, 0, 400)
-    mask = scene_of(design).mask
+    mask = plot_data(design).mask
     array = flat_layout(mask.problem.array) or mask.problem.array
     lattice = array.lattice
     if lattice is None or len(array) == 1:
@@ -108,8 +108,8 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
     is_own = array is not mask.problem.array
     axes = plane_of(mask.problem.array).axes if is_own else np.eye(3)
     beam = axes @ mask.model.beam
-    weights = scene_of(design).weights * steering(array, beam) if is_own else design.weights
-    view = scene_of(Pattern(array, weights)).view()
+    weights = plot_data(design).weights * steering(array, beam) if is_own else design.weights
+    view = plot_data(Pattern(array, weights)).view()
     names = _sine_names(axes) if is_own else (_U, _V)
     corners = lattice.period_corners + beam[:2]
     reach = max(1.25 * float(np.linalg.norm(lattice.nearest_repeats, axis=1).min()), 1.25)
@@ -117,7 +117,7 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
     if array.is_line:
         name = names[0] if is_own or beam[1] else "u = sin θ"
         return _line_periods(style.axes_for(ax), view, reach, corners[:, 0], range_db, name)
-    u, v, note = _grid(view.scene, (-reach, reach), (-reach, reach), per_lobe=3)
+    u, v, note = _grid(view.data, (-reach, reach), (-reach, reach), per_lobe=3)
     ax = style.axes_for(ax, style.SQUARE)
     draw_levels(ax, u, v, view.magnitude(from_uv(u, v)), range_db, "Array factor (dB)")
     ax.plot(*_HORIZON, color="white", lw=1.2)
@@ -130,23 +130,23 @@ def map_view(
     design: Drawable, range_db: float | None, polarization: Polarization | None, port: Port | None
 ) -> View:
     """Return the view that a map shows, or say why there is none."""
-    scene = scene_of(design)
-    require(not scene.is_line, "a line array's pattern is the v = 0 cut, with no map. Use cut.")
+    data = plot_data(design)
+    require(not data.is_line, "a line array's pattern is the v = 0 cut, with no map. Use cut.")
     style.check_number("range_db", range_db, 0, 400)
-    return scene.view(None, polarization, port)
+    return data.view(None, polarization, port)
 
 
 def _grid(
-    scene: Scene, x: tuple[float, float], y: tuple[float, float], per_lobe: float = _PER_LOBE
+    data: PlotData, x: tuple[float, float], y: tuple[float, float], per_lobe: float = _PER_LOBE
 ) -> tuple[Floats, Floats, str]:
     """Return a grid of square cells, and a note for the title if lobes can slip through it."""
     width, height = x[1] - x[0], y[1] - y[0]
-    step = min(scene.lobe / per_lobe, height / _LEAST_SIDE)
-    step = max(step, math.sqrt(width * height / scene.budget))
+    step = min(data.lobe / per_lobe, height / _LEAST_SIDE)
+    step = max(step, math.sqrt(width * height / data.budget))
     # An odd count keeps a node on the middle, where the beam usually is.
     across, up = (2 * int(size / step / 2) + 1 for size in (width, height))
     columns, rows = np.meshgrid(np.linspace(*x, across), np.linspace(*y, up))
-    return columns, rows, " (undersampled)" * (step > scene.lobe / 1.5)
+    return columns, rows, " (undersampled)" * (step > data.lobe / 1.5)
 
 
 def draw_levels(
@@ -175,7 +175,7 @@ def _draw_pattern(
 
     field = view.magnitude(points)
     draw_levels(ax, x, y, field, range_db)
-    if any(spot.is_broken for spot in view.scene.spots):
+    if any(worst.is_broken for worst in view.data.worst_points):
         red = np.full((*field.shape, 4), to_rgba(style.BROKEN, 0.7), dtype=np.float32)
         red[..., 3] *= view.breaks_mask(points.reshape(-1, 3), field.ravel()).reshape(field.shape)
         ax.imshow(red, label="Violation", **_cells(x, y))
@@ -199,7 +199,7 @@ def _on_sphere(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _draw_mask(ax: "Axes", view: View, project: _Projection, *, shows_horizon: bool) -> None:
-    frame = Frame(view.beam, view.scene.mask.problem.array.lattice)
+    frame = Frame(view.beam, view.data.mask.problem.array.lattice)
     for region in {limit.region: None for limit in view.regions}:
         domain = Domain(region, None, False)
         edges = domain.edges(frame)
@@ -211,9 +211,9 @@ def _draw_mask(ax: "Axes", view: View, project: _Projection, *, shows_horizon: b
                 shows_horizon and not _spans_horizon(region, points[120], frame)
             ):
                 ax.plot(*project(points), color="white", lw=0.8, alpha=0.9)
-    for spot in view.spots:
-        if spot.is_broken:
-            x, y = project(spot.point[None])
+    for worst in view.worst_points:
+        if worst.is_broken:
+            x, y = project(worst.point[None])
             ax.plot(x, y, "X", color=style.BROKEN, mec="white", ms=9, label="Worst")
 
 
@@ -225,7 +225,7 @@ def _spans_horizon(region: Region, point: Floats, frame: Frame) -> bool:
 def _line_periods(
     ax: "Axes", view: View, reach: float, edges: Floats, range_db: float | None, name: str
 ) -> "Axes":
-    u = np.linspace(-reach, reach, int(np.clip(24 * reach / view.scene.lobe, 1200, 40_000)) | 1)
+    u = np.linspace(-reach, reach, int(np.clip(24 * reach / view.data.lobe, 1200, 40_000)) | 1)
     levels_db = to_db(view.magnitude(from_uv(u)))
     bottom, top = style.level_range(levels_db, range_db)
     ax.plot(u, levels_db, color=style.PATTERN, lw=1.1)

@@ -19,7 +19,7 @@ from arraysynth.geometry.directions import (
     to_angles,
 )
 from arraysynth.mask.regions.limit import RegionLimit
-from arraysynth.plots.scene import Scene, Spot, View
+from arraysynth.plots.data import PlotData, View, WorstPoint
 from arraysynth.plots.style import check_number
 from arraysynth.spec.problem import label_of
 from arraysynth.spec.quantities import Port
@@ -68,7 +68,7 @@ class Path:
 
 
 def chosen_cut(
-    scene: Scene,
+    data: PlotData,
     phi: float | None,
     constraint: int | str | None,
     polarization: Polarization | None,
@@ -78,28 +78,28 @@ def chosen_cut(
     check_number("phi", phi)
     require(phi is None or constraint is None, "phi and constraint each fix the cut. Give one.")
     require(
-        phi is None or not scene.is_line or phi % 180 == 0,
+        phi is None or not data.is_line or phi % 180 == 0,
         f"phi = {phi} leaves the v = 0 cut, which is a line array's pattern. Leave phi out, for "
         "the cut through the line and its beam.",
     )
-    spot = None if constraint is None else _spot_of(scene, constraint)
-    if phi is None and spot is None:
-        broken = (each for each in scene.spots if each.is_broken)
-        spot = next(
-            (each for each in broken if scene.view(each, polarization, port).shows(each.channel)),
+    worst = None if constraint is None else _worst_point_of(data, constraint)
+    if phi is None and worst is None:
+        broken = (each for each in data.worst_points if each.is_broken)
+        worst = next(
+            (each for each in broken if data.view(each, polarization, port).shows(each.channel)),
             None,
         )
-    view = scene.view(spot, polarization, port)
-    if spot is not None:
-        return view, _through(view, spot.point)
-    if phi is None and scene.own_axes.rank == 1:
+    view = data.view(worst, polarization, port)
+    if worst is not None:
+        return view, _through(view, worst.point)
+    if phi is None and data.own_axes.rank == 1:
         return view, _along_line(view, view.beam)
     return view, heading(view, usual_phi(view) if phi is None else phi)
 
 
 def _along_line(view: View, point: Floats) -> Path:
     """Return the cut in the plane that holds a line array and a direction."""
-    along, across, broadside = view.scene.own_axes.toward(point).rows
+    along, across, broadside = view.data.own_axes.toward(point).rows
     if abs(along[2]) < 1e-12 and abs(across[2]) < 1e-12:
         return _through_boresight(view, float(to_angles(along)[1]) % 180)
     title = "Cut along the line, through θ {:z.1f}°, φ {:z.1f}°".format(*to_angles(broadside))
@@ -107,18 +107,18 @@ def _along_line(view: View, point: Floats) -> Path:
 
 
 def _through_boresight(view: View, phi: float) -> Path:
-    ends = (-90.0, 90.0) if view.scene.is_flat else (-180.0, 180.0)
+    ends = (-90.0, 90.0) if view.data.is_flat else (-180.0, 180.0)
     return Path(BORESIGHT, from_angles(90, phi), ends, f"Cut at φ = {phi:z.1f}°", "θ (°)")
 
 
 def heading(view: View, phi: float) -> Path:
     """Return the great circle that leaves the beam as the plane φ leaves boresight."""
     theta, own = map(float, to_angles(view.beam))
-    if view.scene.is_line or not theta or abs(math.sin(math.radians(phi - own))) < 1e-9:
-        return _through_boresight(view, 0.0 if view.scene.is_line else phi)
+    if view.data.is_line or not theta or abs(math.sin(math.radians(phi - own))) < 1e-9:
+        return _through_boresight(view, 0.0 if view.data.is_line else phi)
     tangent = from_angles(90, phi) @ tilted_axes(view.beam)
     ends = (-180.0, 180.0)
-    if view.scene.is_flat and math.hypot(tangent[2], view.beam[2]) > 1e-9:
+    if view.data.is_flat and math.hypot(tangent[2], view.beam[2]) > 1e-9:
         top = math.degrees(math.atan2(tangent[2], view.beam[2]))
         ends = (top - 90, top + 90)
     title = f"Cut through the beam, heading φ = {phi:z.1f}°"
@@ -127,16 +127,16 @@ def heading(view: View, phi: float) -> Path:
 
 def usual_phi(view: View) -> float:
     """Return the beam's plane or a tilted panel's own, unless it misses a difference beam."""
-    if view.scene.is_line:
+    if view.data.is_line:
         return 0.0
     own = float(to_angles(view.beam)[1]) % 180 if view.beam[2] < 1 else 0.0
-    axes = view.scene.own_axes
+    axes = view.data.own_axes
     first = [own]
     if axes.rank == 2 and abs(axes.rows[2, 2]) < 1:
         # A tilted panel's principal planes are those of its own axes.
         first = [round(_heading_to(view, way), 9) for way in axes.tangents(view.beam)]
     choices = [*first, 0.0, 90.0, 45.0, *np.arange(15.0, 180, 15).tolist()]
-    count = int(min(2 * np.pi / view.scene.lobe + 90, view.scene.budget / 40))
+    count = int(min(2 * np.pi / view.data.lobe + 90, view.data.budget / 40))
     paths = [heading(view, phi) for phi in choices]
     points = np.array([path.points(np.linspace(*path.ends, 2 * count + 1)) for path in paths])
     peaks = np.nan_to_num(view.magnitude(points)).max(axis=1)
@@ -144,11 +144,11 @@ def usual_phi(view: View) -> float:
 
 
 def positions_along(view: View, path: Path, span: tuple[float, float] | None) -> Floats:
-    """Return rising positions that resolve each lobe and hit each spot, point null and edge."""
+    """Return rising positions that resolve each lobe and hit each worst point, null and edge."""
     low, high = span or path.ends
-    lobes = (high - low if path.in_sines else math.radians(high - low)) / view.scene.lobe
-    count = int(np.clip(_PER_LOBE * lobes, 1200, min(view.scene.budget, 40_000)))
-    landmarks = [view.beam, *(spot.point for spot in view.spots)]
+    lobes = (high - low if path.in_sines else math.radians(high - low)) / view.data.lobe
+    count = int(np.clip(_PER_LOBE * lobes, 1200, min(view.data.budget, 40_000)))
+    landmarks = [view.beam, *(worst.point for worst in view.worst_points)]
     for limit in view.regions:
         cones = (leaf for leaf in limit.region.leaves if isinstance(leaf, Cone))
         landmarks += [cone.centre(limit.model.frame_at(view.beam)) for cone in cones]
@@ -176,7 +176,7 @@ def _through(view: View, point: Floats) -> Path:
     if np.hypot(*point[:2]) > 1 + 1e-9:
         return _across_period(view, math.degrees(math.atan2(offset[1], offset[0])) % 180)
     is_on_beam = np.linalg.norm(np.cross(point, view.beam)) < _ON_PATH / 2
-    if view.scene.is_line or (is_on_beam and view.scene.own_axes.rank == 1):
+    if view.data.is_line or (is_on_beam and view.data.own_axes.rank == 1):
         return _along_line(view, point)
     return heading(view, usual_phi(view) if is_on_beam else _heading_to(view, point))
 
@@ -188,7 +188,7 @@ def _heading_to(view: View, point: Floats) -> float:
 
 def _across_period(view: View, phi: float) -> Path:
     """Return the line in sine space that reaches the part of a period past the horizon."""
-    lattice = view.scene.mask.problem.array.lattice
+    lattice = view.data.mask.problem.array.lattice
     assert lattice is not None
     reach = 1.02 * float(np.linalg.norm(lattice.period_corners, axis=1).max())
     title = f"Cut at φ = {phi:z.1f}°, past the horizon"
@@ -196,8 +196,8 @@ def _across_period(view: View, phi: float) -> Path:
     return Path(view.beam * [1, 1, 0], from_angles(90, phi), (-reach, reach), title, name, True)
 
 
-def _spot_of(scene: Scene, constraint: int | str) -> Spot:
-    problem = scene.mask.problem
+def _worst_point_of(data: PlotData, constraint: int | str) -> WorstPoint:
+    problem = data.mask.problem
     names = [item.name or item.kind for item in problem.constraints]
     require(names, "constraint is given but there is no mask. Give a Design with constraints.")
     if isinstance(constraint, str):
@@ -212,9 +212,9 @@ def _spot_of(scene: Scene, constraint: int | str) -> Spot:
             f"constraint = {constraint!r} is out of range. Give a name, or 0 to {len(names) - 1}.",
         )
         indices = [int(constraint)]
-    for spot in scene.spots:
-        if spot.index in indices:
-            return spot
+    for worst in data.worst_points:
+        if worst.index in indices:
+            return worst
     raise InputError(
         f"{label_of(problem, indices[0])} binds in no direction. Choose another constraint."
     )

@@ -9,7 +9,7 @@ from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import require
 from arraysynth.geometry.plane import Plane, plane_of
 from arraysynth.plots import style
-from arraysynth.plots.scene import Drawable, Scene, scene_of
+from arraysynth.plots.data import Drawable, PlotData, plot_data
 from arraysynth.result.design import Design
 from arraysynth.tapers.shaped import Chirp
 
@@ -27,10 +27,10 @@ def amplitudes(design: Drawable, *, ax: "Axes | None" = None) -> "Axes":
     A panel is seen face on, a cylinder is unrolled, and another solid array is seen from its
     clearest side. A line array gets a curve along it. The arguments are those of `cut`.
     """
-    scene = scene_of(design)
-    sizes = np.abs(scene.weights)
+    data = plot_data(design)
+    sizes = np.abs(data.weights)
     ends = (0.0, float(sizes.max()) or 1.0)
-    return _over_layout(ax, scene, sizes, ends, "Amplitude", "|w| (linear)", cmap=style.LEVELS)
+    return _over_layout(ax, data, sizes, ends, "Amplitude", "|w| (linear)", cmap=style.LEVELS)
 
 
 def phases(design: Drawable, *, ax: "Axes | None" = None, steered: bool = False) -> "Axes":
@@ -38,15 +38,15 @@ def phases(design: Drawable, *, ax: "Axes | None" = None, steered: bool = False)
 
     The steering phase is taken out, unless `steered`. Elements that are off are left blank.
     """
-    scene = scene_of(design)
-    weights = design.weights if steered else scene.weights
+    data = plot_data(design)
+    weights = design.weights if steered else data.weights
     require(weights.any(), "every weight is 0, so there is no phase. Use amplitudes.")
     # A negative real weight would otherwise flicker between −180° and 180° with rounding.
     angles = np.degrees(np.angle(weights * np.exp(-1e-9j)))
     angles = np.where(np.abs(weights) > _OFF * np.abs(weights).max(), angles, np.nan)
-    title = "Phase" + " before steering" * (not steered and not _is_real(scene.mask.model.steering))
+    title = "Phase" + " before steering" * (not steered and not _is_real(data.mask.model.steering))
     options = {"cmap": style.PHASES, "ticks": _PHASE_TICKS}
-    return _over_layout(ax, scene, angles, (-180.0, 180.0), title, "Phase (°)", **options)
+    return _over_layout(ax, data, angles, (-180.0, 180.0), title, "Phase (°)", **options)
 
 
 def radial_weights(design: Drawable, *, ax: "Axes | None" = None) -> "Axes":
@@ -55,9 +55,9 @@ def radial_weights(design: Drawable, *, ax: "Axes | None" = None) -> "Axes":
     Weights that are real before steering keep their signs, in two colours. Others are drawn by
     magnitude. The arguments are those of `cut`.
     """
-    scene = scene_of(design)
-    weights = scene.weights[scene.mask.model.active]
-    radii = np.linalg.norm(_from_middle(scene), axis=1)[scene.mask.model.active]
+    data = plot_data(design)
+    weights = data.weights[data.mask.model.active]
+    radii = np.linalg.norm(_from_middle(data), axis=1)[data.mask.model.active]
     ax = style.axes_for(ax)
     dots = _dots(len(weights))
     if _is_real(weights):
@@ -83,29 +83,29 @@ def instantaneous_frequency(design: Drawable, *, ax: "Axes | None" = None) -> "A
     That is the radial part of −∇(phase) / 2π before steering. It is exact for a chirp, and
     otherwise fitted to the phases of neighbours. The arguments are those of `cut`.
     """
-    scene = scene_of(design)
-    problem = scene.mask.problem
+    data = plot_data(design)
+    problem = data.mask.problem
     plane = plane_of(problem.array)
     require(plane.rank < 3, "the array is not planar, so it has no such map. Use phases.")
-    is_on = np.abs(scene.weights) > _OFF * np.abs(scene.weights).max()
+    is_on = np.abs(data.weights) > _OFF * np.abs(data.weights).max()
     is_along_y = plane.rank == 1 and abs(plane.axes[0, 1]) == 1
     axes = np.eye(3) if problem.array.is_planar or is_along_y else plane.axes
-    offsets = _from_middle(scene)[is_on] @ axes[:2].T
+    offsets = _from_middle(data)[is_on] @ axes[:2].T
     is_taper = isinstance(design, Design) and problem.objective is None and not problem.hardware
     if is_taper and isinstance(problem.taper, Chirp) and design.method == repr(problem.taper):  # type: ignore[union-attr]
         aims = problem.taper.instantaneous_frequency(problem.array)[is_on]
     else:
         require(
-            not _is_real(scene.weights),
+            not _is_real(data.weights),
             "the weights are real before steering, so their phase has no slope. Use phases.",
         )
-        aims = _fitted_aims(offsets, scene.weights[is_on], plane.rank == 1)
+        aims = _fitted_aims(offsets, data.weights[is_on], plane.rank == 1)
     radii = np.hypot(*offsets.T)
     ax = style.axes_for(ax)
     if plane.rank == 1:
         along = axes[:2] @ plane.axes[0]
         ax.plot(offsets @ along, aims @ along, color=style.PATTERN, **_dots(len(radii)))
-        name = "Aim, u (sine space)" if scene.is_line else "Aim along the line (sine space)"
+        name = "Aim, u (sine space)" if data.is_line else "Aim along the line (sine space)"
         style.label(ax, "Instantaneous frequency", _length_name(plane.axes[0]), name)
     else:
         outward = (aims * offsets).sum(axis=1) / np.maximum(radii, 1e-12)
@@ -129,8 +129,8 @@ def _without_common_phase(weights: Complexes) -> Complexes:
     return weights * turn
 
 
-def _from_middle(scene: Scene) -> Floats:
-    positions = scene.mask.problem.array.positions
+def _from_middle(data: PlotData) -> Floats:
+    positions = data.mask.problem.array.positions
     offsets: Floats = positions - positions.mean(axis=0)
     return offsets
 
@@ -161,7 +161,7 @@ def _fitted_aims(points: Floats, weights: Complexes, is_line: bool) -> Floats:
 
 def _over_layout(
     ax: "Axes | None",
-    scene: Scene,
+    data: PlotData,
     values: Floats,
     ends: tuple[float, float],
     title: str,
@@ -172,9 +172,9 @@ def _over_layout(
 ) -> "Axes":
     from matplotlib.collections import EllipseCollection
 
-    positions, active = scene.mask.problem.array.positions, scene.mask.model.active
+    positions, active = data.mask.problem.array.positions, data.mask.model.active
     shown = active & np.isfinite(values)
-    plane = plane_of(scene.mask.problem.array)
+    plane = plane_of(data.mask.problem.array)
     if plane.rank == 1:
         ax = style.axes_for(ax)
         flat = np.column_stack([positions @ plane.axes[0], np.zeros(len(positions))])

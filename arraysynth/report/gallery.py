@@ -12,8 +12,8 @@ import numpy as np
 from arraysynth import plots
 from arraysynth.core.errors import InputError
 from arraysynth.plots import style
+from arraysynth.plots.data import PlotData, View, WorstPoint, plot_data
 from arraysynth.plots.paths import Path, chosen_cut, heading, positions_along, usual_phi
-from arraysynth.plots.scene import Scene, Spot, View, scene_of
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.design import Design
 from arraysynth.spec.problem import label_of
@@ -105,87 +105,87 @@ def rendered(
 
 
 def _plans(result: Design | Conflict) -> Iterator[_Plan]:
-    scene = scene_of(result)
-    if not scene.weights.any():
-        yield from _cuts(result, scene)
+    data = plot_data(result)
+    if not data.weights.any():
+        yield from _cuts(result, data)
         return
-    has_mask = bool(scene.mask.regions)
+    has_mask = bool(data.mask.regions)
     marks = " White lines bound the mask's regions, and red marks a violation." * has_mask
     yield _Plan("map", partial(plots.uv_map, result), marks)
-    yield from _cuts(result, scene)
-    if not scene.is_flat:
+    yield from _cuts(result, data)
+    if not data.is_flat:
         yield _Plan("sphere", partial(plots.sphere_map, result), marks)
     if isinstance(result, Design):
-        yield from _pattern_views(result, scene)
+        yield from _pattern_views(result, data)
     yield _Plan("amplitude", partial(plots.amplitudes, result))
-    problem, sizes = result.problem, np.abs(scene.weights[scene.mask.model.active])
-    if abs(scene.weights.sum()) < (1 - 1e-6) * sizes.sum() or problem.hardware:
+    problem, sizes = result.problem, np.abs(data.weights[data.mask.model.active])
+    if abs(data.weights.sum()) < (1 - 1e-6) * sizes.sum() or problem.hardware:
         yield _Plan("phase", partial(plots.phases, result, steered=problem.hardware is not None))
-    rank = scene.own_axes.rank
-    if (rank == 2 or (rank == 3 and scene.is_flat)) and np.ptp(sizes) > 1e-6 * sizes.max():
+    rank = data.own_axes.rank
+    if (rank == 2 or (rank == 3 and data.is_flat)) and np.ptp(sizes) > 1e-6 * sizes.max():
         yield _Plan("radial-weights", partial(plots.radial_weights, result))
     is_chirp = isinstance(problem.taper, Chirp) and problem.objective is None
     if problem.weights == "phase_only" or is_chirp:
         yield _Plan("instantaneous-frequency", partial(plots.instantaneous_frequency, result))
 
 
-def _cuts(result: Design | Conflict, scene: Scene) -> Iterator[_Plan]:
+def _cuts(result: Design | Conflict, data: PlotData) -> Iterator[_Plan]:
     """Plan the main cut, one across it, and one for each constraint that those do not show."""
-    shown = [chosen_cut(scene, None, None, None, None)]
-    is_broken = any(spot.is_broken for spot in scene.spots)
-    shading = ". The mask forbids the shaded levels" * bool(scene.mask.regions)
+    shown = [chosen_cut(data, None, None, None, None)]
+    is_broken = any(worst.is_broken for worst in data.worst_points)
+    shading = ". The mask forbids the shaded levels" * bool(data.mask.regions)
     yield _Plan("cut", partial(plots.cut, result), " and the worst violation" * is_broken + shading)
-    if not scene.is_line and isinstance(result, Design):
-        phi = usual_phi(scene.view())
-        if abs(heading(scene.view(), phi).pole @ shown[0][1].pole) > 0.98:
+    if not data.is_line and isinstance(result, Design):
+        phi = usual_phi(data.view())
+        if abs(heading(data.view(), phi).pole @ shown[0][1].pole) > 0.98:
             phi = (phi + 90) % 180
-        view, path = chosen_cut(scene, phi, None, None, None)
+        view, path = chosen_cut(data, phi, None, None, None)
         field = np.nan_to_num(view.magnitude(path.points(np.linspace(*path.ends, 181))))
         # Across a difference beam lies its null, where there is only rounding noise to see.
-        if field.max() > 1e-7 * np.abs(scene.weights).sum():
+        if field.max() > 1e-7 * np.abs(data.weights).sum():
             shown.append((view, path))
             which = "A principal cut" if is_broken else "The cut at right angles to the first"
             yield _Plan("cut-across", partial(plots.cut, result, phi=phi), which)
     details = 0
-    for spot in scene.spots:
-        if details < _MOST_DETAILS and not any(_shows(*each, spot) for each in shown):
+    for worst in data.worst_points:
+        if details < _MOST_DETAILS and not any(_shows(*each, worst) for each in shown):
             details += 1
-            shown.append(chosen_cut(scene, None, spot.index, None, None))
-            draw = partial(plots.cut, result, constraint=spot.index)
-            yield _Plan(f"cut-constraint-{details}", draw, label_of(result.problem, spot.index))
+            shown.append(chosen_cut(data, None, worst.index, None, None))
+            draw = partial(plots.cut, result, constraint=worst.index)
+            yield _Plan(f"cut-constraint-{details}", draw, label_of(result.problem, worst.index))
 
 
-def _shows(view: View, path: Path, spot: Spot) -> bool:
-    """Return whether a cut has the spot itself or, for a constraint that holds, its region."""
-    mask = view.scene.mask
-    if mask.lobes and mask.lobes.owner == spot.index and not spot.is_broken:
+def _shows(view: View, path: Path, worst: WorstPoint) -> bool:
+    """Return whether a cut has the worst point or, for a constraint that holds, its region."""
+    mask = view.data.mask
+    if mask.lobes and mask.lobes.owner == worst.index and not worst.is_broken:
         return True
-    regions = [limit for limit in view.regions if limit.owner == spot.index]
+    regions = [limit for limit in view.regions if limit.owner == worst.index]
     if (
-        spot.is_broken
-        or not any(limit.owner == spot.index for limit in mask.regions)
+        worst.is_broken
+        or not any(limit.owner == worst.index for limit in mask.regions)
         or mask.problem.scan
     ):
-        return spot in view.spots and path.passes(spot.point)
+        return worst in view.worst_points and path.passes(worst.point)
     samples = view.samples(path.points(positions_along(view, path, None)))
     return any(limit.contains(samples).any() for limit in regions)
 
 
-def _close_span(scene: Scene) -> tuple[float, float] | None:
+def _close_span(data: PlotData) -> tuple[float, float] | None:
     """Return the part of the first cut around its beam, if the whole has too many lobes to read."""
-    view, path = chosen_cut(scene, None, None, None, None)
-    if path.in_sines or scene.lobe > 1 / 50:
+    view, path = chosen_cut(data, None, None, None, None)
+    if path.in_sines or data.lobe > 1 / 50:
         return None
     x = positions_along(view, path, None)
     field = np.nan_to_num(view.magnitude(path.points(x)))
-    strong, room = x[field >= field.max() / 3], np.degrees(12 * scene.lobe)
+    strong, room = x[field >= field.max() / 3], np.degrees(12 * data.lobe)
     low, high = max(strong[0] - room, x[0]), min(strong[-1] + room, x[-1])
     return (float(low), float(high)) if high - low < (x[-1] - x[0]) / 2 else None
 
 
-def _pattern_views(design: Design, scene: Scene) -> Iterator[_Plan]:
+def _pattern_views(design: Design, data: PlotData) -> Iterator[_Plan]:
     problem = design.problem
-    span = _close_span(scene)
+    span = _close_span(data)
     if span is not None:
         yield _Plan("cut-close", partial(plots.cut, design, span=span))
     yield _Plan("cut-linear", partial(plots.cut, design, scale="linear", span=span))
@@ -193,8 +193,8 @@ def _pattern_views(design: Design, scene: Scene) -> Iterator[_Plan]:
         pair = {"This design": design, "Fitted taper": design.baseline}
         yield _Plan("baseline", partial(plots.overlay, pair))
     if (
-        scene.mask.lobes
-        or any(spot.channel.port != "sum" for spot in scene.spots)
+        data.mask.lobes
+        or any(worst.channel.port != "sum" for worst in data.worst_points)
         or (problem.taper is not None and problem.taper.beam.startswith("difference"))
     ):
         yield _Plan("monopulse", partial(plots.monopulse_ratio, design))
@@ -202,6 +202,6 @@ def _pattern_views(design: Design, scene: Scene) -> Iterator[_Plan]:
     if any(item.kind == "mesa" for item in problem.constraints):
         yield _Plan("mesa", partial(plots.main_beam, design, range_db=4))
     yield _Plan("surface", partial(plots.surface, design), projection="3d")
-    if scene.is_line or not scene.is_flat:
+    if data.is_line or not data.is_flat:
         yield _Plan("polar", partial(plots.polar_cut, design), projection="polar")
     yield _Plan("periods", partial(plots.periods, design))

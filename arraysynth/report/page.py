@@ -7,7 +7,7 @@ from arraysynth.analysis.metrics import METRIC_LABELS, metrics
 from arraysynth.core.errors import InputError
 from arraysynth.fields.pattern import Pattern
 from arraysynth.io.problem import problem_text
-from arraysynth.plots.scene import scene_of
+from arraysynth.plots.data import plot_data
 from arraysynth.report.gallery import pictures_of
 from arraysynth.report.markup import bullets, document, element, figures, table
 from arraysynth.result.conflict import Conflict
@@ -94,7 +94,7 @@ def _metrics(design: Design) -> Iterator[str]:
 
 
 def _uniform_metrics(design: Design) -> dict[str, float]:
-    mask, problem = scene_of(design).mask, design.problem
+    mask, problem = plot_data(design).mask, design.problem
     weights = mask.model.steering * mask.model.active
     found = metrics(Pattern(problem.array, weights, problem.element, steer=problem.steer))
     return found | {"peak_db": 0.0} if "peak_db" in found else found
@@ -116,7 +116,7 @@ def _conflict(conflict: Conflict) -> Iterator[str]:
     else:
         yield element("p", "No easing mends it. Move or remove one of those constraints.")
     yield element("h2", "The nearest weights")
-    if scene_of(conflict).weights.any():
+    if plot_data(conflict).weights.any():
         yield element("p", "These meet the floors and gains, and least exceed the ceilings.")
     else:
         yield element("p", "No weights come near, so the mask is drawn alone.")

@@ -99,7 +99,7 @@ EXPECTED = {
 @pytest.mark.parametrize("name", MAKERS)
 def test_every_kind_of_result_gets_the_figures_that_apply(name, monkeypatch):
     # Coarse grids and no rendering keep this quick. The tests above render.
-    monkeypatch.setattr("arraysynth.plots.scene.Scene.budget", 1600)
+    monkeypatch.setattr("arraysynth.plots.data.PlotData.budget", 1600)
     monkeypatch.setattr("matplotlib.backends.backend_agg.FigureCanvasAgg.draw", lambda _: None)
     monkeypatch.setattr(
         "matplotlib.backends.backend_agg.FigureCanvasAgg.buffer_rgba",

@@ -41,7 +41,7 @@ _PRECISION = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Spot:
+class WorstPoint:
     """The direction and the case in which the constraint of this index has least room."""
 
     index: int
@@ -53,12 +53,12 @@ class Spot:
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
-    """Unsteered weights under a problem, with its spots in order of least room."""
+class PlotData:
+    """Unsteered weights under a problem, with each constraint's worst point, the worst first."""
 
     mask: Mask
     weights: Complexes
-    spots: tuple[Spot, ...] = ()
+    worst_points: tuple[WorstPoint, ...] = ()
     objective_db: float | None = None
 
     @cached_property
@@ -73,7 +73,7 @@ class Scene:
             return False
         behind = from_angles(*np.mgrid[91:181:2, 0:360:4]).reshape(-1, 3)
         samples = self.mask.model.cases.nominal(behind)
-        named = [self.mask.model.beam, *(spot.point for spot in self.spots)]
+        named = [self.mask.model.beam, *(worst.point for worst in self.worst_points)]
         return all(point[2] > -1e-9 for point in named) and not any(
             limit.contains(samples).any() for limit in self.mask.bounded
         )
@@ -108,11 +108,11 @@ class Scene:
 
     def view(
         self,
-        spot: Spot | None = None,
+        worst: WorstPoint | None = None,
         polarization: Polarization | None = None,
         port: Port | None = None,
     ) -> "View":
-        """Return the channel and case of a spot, or else the usual ones, with any changes."""
+        """Return the channel and case of a worst point, or the usual ones, with any changes."""
         for name, value, choices in (
             ("polarization", polarization, get_args(Polarization)),
             ("port", port, get_args(Port)),
@@ -122,12 +122,12 @@ class Scene:
                 f"{name} = {value!r} is unknown. {suggestion(value, choices)}",
             )
         channels = [each.channel for each in self.mask.regions]
-        channels += [each.channel for each in self.spots]
+        channels += [each.channel for each in self.worst_points]
         usual = (each for each in channels if each.port == "sum" and each.polarization != "cross")
-        channel = spot.channel if spot else next(usual, Channel())
+        channel = worst.channel if worst else next(usual, Channel())
         channel = Channel(polarization or channel.polarization, port or channel.port)
         self.mask.model.antenna.components(channel.polarization)
-        ratio, beam = (spot.ratio, spot.beam) if spot else self._usual_case()
+        ratio, beam = (worst.ratio, worst.beam) if worst else self._usual_case()
         return View(self, self.seen(channel), ratio, beam)
 
     def _usual_case(self) -> tuple[float, Floats]:
@@ -147,9 +147,9 @@ class Scene:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """One channel of a scene, at one frequency ratio and steering direction."""
+    """One channel of a pattern, at one frequency ratio and steering direction."""
 
-    scene: Scene
+    data: PlotData
     channel: Channel
     ratio: float
     beam: Floats
@@ -157,24 +157,24 @@ class View:
     @property
     def regions(self) -> list[RegionLimit]:
         """The limits that bind this channel."""
-        return [limit for limit in self.scene.mask.regions if self.shows(limit.channel)]
+        return [limit for limit in self.data.mask.regions if self.shows(limit.channel)]
 
     @property
-    def spots(self) -> list[Spot]:
-        """The spots of this channel in this case."""
-        shown = (spot for spot in self.scene.spots if self.shows(spot.channel))
-        return [spot for spot in shown if self.is_at(spot.ratio, spot.beam)]
+    def worst_points(self) -> list[WorstPoint]:
+        """The worst points of this channel in this case."""
+        shown = (worst for worst in self.data.worst_points if self.shows(worst.channel))
+        return [worst for worst in shown if self.is_at(worst.ratio, worst.beam)]
 
     @cached_property
     def tangents(self) -> Floats:
         """The directions of the array's own azimuth and elevation at the beam, shape (2, 3)."""
-        return OwnAxes.of(self.scene.mask.model.antenna).beam_tangents(self.beam)
+        return OwnAxes.of(self.data.mask.model.antenna).beam_tangents(self.beam)
 
     @property
     def caption(self) -> str:
         """What sets this view apart, as a second line for a title, or nothing."""
-        problem, parts = self.scene.mask.problem, []
-        if self.scene.mask.model.antenna.element.copolar is not None:
+        problem, parts = self.data.mask.problem, []
+        if self.data.mask.model.antenna.element.copolar is not None:
             names = {"total": "total field", "co": "co-polar", "cross": "cross-polar"}
             parts.append(names[self.channel.polarization])
         if self.channel.port != "sum":
@@ -183,13 +183,13 @@ class View:
             parts.append(f"{self.ratio:.4g} × design frequency")
         if problem.scan is not None or self.beam[2] < 1:
             parts.append("steered to θ {:z.1f}°, φ {:z.1f}°".format(*to_angles(self.beam)))
-        if not self.scene.weights.any():
+        if not self.data.weights.any():
             parts.append("every weight is 0")
         return "\n" * bool(parts) + "; ".join(parts)
 
     def shows(self, channel: Channel) -> bool:
         """Return whether a constraint on that channel belongs in this view."""
-        return self.scene.seen(channel) == self.channel
+        return self.data.seen(channel) == self.channel
 
     def is_at(self, ratio: float, beam: Floats) -> bool:
         """Return whether this is the case of that frequency ratio and steering direction."""
@@ -197,8 +197,12 @@ class View:
 
     def worst_case(self) -> "View":
         """Return the view at the frequency and steering of its channel's worst violation."""
-        broken = (spot for spot in self.scene.spots if spot.is_broken and self.shows(spot.channel))
-        return next(map(self.scene.view, broken), self)
+        broken = (
+            worst
+            for worst in self.data.worst_points
+            if worst.is_broken and self.shows(worst.channel)
+        )
+        return next(map(self.data.view, broken), self)
 
     def samples(self, points: Floats) -> Samples:
         """Return directions, shape (m, 3), in this case."""
@@ -207,11 +211,11 @@ class View:
 
     def magnitude(self, points: Floats) -> Floats:
         """Return |F| at directions of shape (..., 3), and NaN where the pattern is unknown."""
-        mask, flat = self.scene.mask, points.reshape(-1, 3)
+        mask, flat = self.data.mask, points.reshape(-1, 3)
         known = np.flatnonzero(np.isfinite(flat[:, 0]))
         known = known[mask.model.antenna.covers(flat[known])] if len(known) else known
         values, samples = np.full(len(flat), np.nan), self.samples(flat[known])
-        values[known] = mask.model.magnitude(self.scene.weights, samples, self.channel, _PRECISION)
+        values[known] = mask.model.magnitude(self.data.weights, samples, self.channel, _PRECISION)
         return values.reshape(points.shape[:-1])
 
     def limit(self, limit: RegionLimit, points: Floats, *, robust: bool = False) -> Floats:
@@ -222,7 +226,7 @@ class View:
         inside = np.flatnonzero(np.isfinite(points[:, 0]))
         inside = inside[limit.contains(self.samples(points[inside]))]
         levels = np.full(len(points), np.nan)
-        allowance = limit.model.spare(self.scene.weights) if robust else 0.0
+        allowance = limit.model.spare(self.data.weights) if robust else 0.0
         if allowance and len(inside):
             inside = inside[limit.model.antenna.covers(points[inside])]
         if len(inside):
@@ -238,48 +242,48 @@ class View:
         is_broken, level_db = np.zeros(len(points), dtype=bool), to_db(field)
         for limit in self.regions:
             over = level_db - to_db(self.limit(limit, points, robust=True))
-            is_broken |= (-over if limit.is_floor else over) > self.scene.mask.problem.tolerance_db
+            is_broken |= (-over if limit.is_floor else over) > self.data.mask.problem.tolerance_db
         return is_broken
 
 
-_SCENES: WeakKeyDictionary[Drawable, Scene] = WeakKeyDictionary()
+_PREPARED: WeakKeyDictionary[Drawable, PlotData] = WeakKeyDictionary()
 
 
-def scene_of(result: Drawable, name: str = "design") -> Scene:
-    """Return the scene of a result. Results are immutable, so each is prepared once."""
+def plot_data(result: Drawable, name: str = "design") -> PlotData:
+    """Return what figures need of a result. It is immutable, so each is prepared once."""
     require(
         isinstance(result, Drawable),
         f"{name} is of type {type(result).__name__}. Give a Design, a Conflict or a Pattern.",
     )
-    if result not in _SCENES:
-        _SCENES[result] = _prepared(result)
-    return _SCENES[result]
+    if result not in _PREPARED:
+        _PREPARED[result] = _prepared(result)
+    return _PREPARED[result]
 
 
-def _prepared(result: Drawable) -> Scene:
+def _prepared(result: Drawable) -> PlotData:
     if isinstance(result, Pattern):
         mask = Mask(Problem(result.array, element=result.element, steer=direction_of(result.beam)))
-        return Scene(mask, result.weights * mask.model.steering.conj())
+        return PlotData(mask, result.weights * mask.model.steering.conj())
     mask = Mask(result.problem)
     weights = result.weights * mask.model.steering.conj()
     if isinstance(result, Design):
-        spots = tuple(
-            _spot(mask, index, each.where, -each.margin_db > result.problem.tolerance_db)
+        worst_points = tuple(
+            _worst_point(mask, index, each.where, -each.margin_db > result.problem.tolerance_db)
             for index, each in sorted(enumerate(result.margins), key=lambda pair: pair[1].margin_db)
             if each.where
         )
-        return Scene(mask, weights, spots, result.objective_db)
+        return PlotData(mask, weights, worst_points, result.objective_db)
     # The nearest weights meet the floors and gains, so it is the ceilings that they break.
-    spots = tuple(
-        _spot(mask, each.index, each.where, each.limit == "max_db")
+    worst_points = tuple(
+        _worst_point(mask, each.index, each.where, each.limit == "max_db")
         for each in sorted(result.culprits, key=lambda each: each.limit != "max_db")
         if each.where
     )
     # Where no easing helps, the weights are only the solver's rounding noise.
-    return Scene(mask, weights * (result.easing_db is not None), spots)
+    return PlotData(mask, weights * (result.easing_db is not None), worst_points)
 
 
-def _spot(mask: Mask, index: int, place: Place, is_broken: bool) -> Spot:
+def _worst_point(mask: Mask, index: int, place: Place, is_broken: bool) -> WorstPoint:
     channels = [
         each.channel for each in (*mask.regions, mask.lobes) if each and each.owner == index
     ]
@@ -289,6 +293,6 @@ def _spot(mask: Mask, index: int, place: Place, is_broken: bool) -> Spot:
     else:
         point = from_angles(place.theta, place.phi)
     beam = mask.model.beam if place.steer is None else from_angles(*place.steer)
-    return Spot(
+    return WorstPoint(
         index, next(iter(channels), Channel()), point, place.frequency_ratio or 1.0, beam, is_broken
     )
