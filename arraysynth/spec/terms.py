@@ -89,9 +89,14 @@ class Objective(Spec):
         """Whether it draws the pattern toward a level other than 0."""
         return isinstance(self.lowers, MeanSquare) and self.lowers.target is not None
 
+    @property
+    def maximizes(self) -> bool:
+        """Whether a greater value is better."""
+        return self.raises is not None
+
     def cost_db(self, value_db: float) -> float:
         """Return a value of the objective, signed so that less is better."""
-        return value_db if self.raises is None else -value_db
+        return -value_db if self.maximizes else value_db
 
 
 @checked

@@ -12,6 +12,7 @@ from arraysynth.core import parallel
 from arraysynth.core.arrays import Complexes, Ints
 from arraysynth.core.blas import callers_blas_threads, one_blas_thread
 from arraysynth.core.text import printable
+from arraysynth.mask.check import Mask
 from arraysynth.solvers.interior import InteriorPoint
 from arraysynth.solvers.program import THREADED_FROM, BackEnd
 from arraysynth.solvers.reference import CvxpyBackEnd
@@ -114,6 +115,10 @@ class SolveContext:
         except (OutOfTime, KeyboardInterrupt):
             self.latest = lambda: weights
             raise
+
+
+Optimise = Callable[[Mask, SolveContext, Complexes | None], Outcome]
+"""Finds the best unsteered weights for a mask, from any start."""
 
 
 @contextmanager

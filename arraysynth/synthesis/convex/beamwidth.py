@@ -1,17 +1,16 @@
 """The narrowest beam for a sidelobe level: a root of the least peak sidelobe against its start."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, to_db
+from arraysynth.core.arrays import to_db
 from arraysynth.core.errors import InputError
 from arraysynth.mask.check import Mask
 from arraysynth.spec import constraints
 from arraysynth.spec.objectives import peak_sidelobe
-from arraysynth.synthesis.context import Outcome, SolveContext
+from arraysynth.synthesis.context import Optimise, Outcome, SolveContext
 from arraysynth.synthesis.convex.recovery import Infeasible
 
 _WIDEST = 0.9999
@@ -25,11 +24,7 @@ class _End(NamedTuple):
     over_db: float
 
 
-def narrowest_beam(
-    mask: Mask,
-    context: SolveContext,
-    optimise: Callable[[Mask, SolveContext, Complexes | None], Outcome],
-) -> Outcome:
+def narrowest_beam(mask: Mask, context: SolveContext, optimise: Optimise) -> Outcome:
     """Bracket the least width in sine space. The bound is the widest that was proved too narrow.
 
     SciPy's root finders need a bracket to begin with, and a finite value at an infeasible width.

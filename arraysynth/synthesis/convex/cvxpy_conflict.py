@@ -24,7 +24,8 @@ from arraysynth.synthesis.preflight import with_implied_gain
 def with_own_constraints(conflict: Conflict, context: SolveContext) -> Conflict:
     """Return the conflict with the user's constraints named, and only remedies that work."""
     constraints = conflict.problem.constraints
-    own = [index for index, item in enumerate(constraints) if item.terms[0].key == "function"]
+    keys = [[term.key for term in item.terms] for item in constraints]
+    own = [index for index in range(len(constraints)) if "function" in keys[index]]
     if not own:
         return conflict
     trials = _Trials(conflict, context)
@@ -34,15 +35,16 @@ def with_own_constraints(conflict: Conflict, context: SolveContext) -> Conflict:
     if blamed & set(own) and trials.is_feasible([constraints[i] for i in built_in]) is False:
         blamed |= trials.irreducible(built_in)
     known = {item.index for item in conflict.culprits}
+    limits = {index: "function" if index in own else keys[index][0] for index in blamed - known}
     added = [
-        Culprit(index, label_of(conflict.problem, index), constraints[index].terms[0].key, None)
-        for index in blamed - known
+        Culprit(index, label_of(conflict.problem, index), limit, None)
+        for index, limit in limits.items()
     ]
     easing_db = conflict.easing_db
     lowering_works, raising_works = (
         easing_db is not None
-        and trials.is_feasible([item.eased(easing_db, keys) for item in constraints])
-        for keys in (("min_db", "level_db"), ("max_db",))
+        and trials.is_feasible([item.eased(easing_db, eased) for item in constraints])
+        for eased in (("min_db", "level_db"), ("max_db",))
     )
     # Where only lowering works, it is offered for each gain or floor that is enough alone.
     lowering_db = easing_db if lowering_works and not raising_works else None

@@ -1,7 +1,7 @@
 """Weights that the hardware can hold: round well, search nearby states, tighten and re-solve."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +11,12 @@ from arraysynth.core.errors import InputError, SolverError
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.search import worst_excess
 from arraysynth.mask.score import Score, violation_db
-from arraysynth.synthesis.context import Outcome, OutOfTime, SolveContext
+from arraysynth.synthesis.context import Optimise, Outcome, OutOfTime, SolveContext
 from arraysynth.synthesis.convex.recovery import Infeasible
 from arraysynth.synthesis.hardware.merit import MeritSamples, is_bare_taper
 from arraysynth.synthesis.hardware.registers import Registers, keeps_structure
 from arraysynth.synthesis.hardware.search import stepped, trimmed
 from arraysynth.synthesis.hardware.tightening import tightened, with_width_as_shelf
-
-Optimise = Callable[[Mask, SolveContext, Complexes | None], Outcome]
 
 # A low power sees the whole pattern and a high one only its worst peaks.
 _POWERS = (16.0, 50.0, 100.0)

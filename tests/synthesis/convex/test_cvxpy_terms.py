@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import arraysynth as syn
+from arraysynth.core import kinds
 
 LINE = syn.linear(16)
 UNIFORM = np.full(16, 1 / 16)
@@ -275,6 +276,20 @@ def test_a_conflict_names_the_users_constraint_and_every_remedy_works(
     for remedy in conflict.remedies:
         for problem in remedied(remedy, functions, options):
             assert syn.solve(problem).status == "optimal", remedy
+
+
+def test_a_users_constraint_is_named_when_it_is_joined_to_a_built_in_one():
+    @syn.kind(syn.Constraint)
+    def weak_shelf() -> syn.Constraint:
+        own = syn.cvxpy_constraints(lambda w: cp.real(w[0]) >= 2)
+        return syn.terms.all_of(syn.shelf(12, max_db=-25), own)
+
+    try:
+        with pytest.raises(syn.InfeasibleError) as caught:
+            syn.solve(syn.Problem(LINE, [syn.gain(), weak_shelf()]))
+    finally:
+        del kinds.kinds_of(syn.Constraint)["weak_shelf"]
+    assert caught.value.conflict.remedies == ("remove constraint 2 (weak_shelf)",)
 
 
 def test_ctrl_c_during_the_search_for_remedies_raises_interrupted(monkeypatch):
