@@ -95,7 +95,7 @@ def _solve(
         Path | None, option("Folder for the results. [default: out/<file's name>]")
     ] = None,
     plots: Plots = True,
-    backend: Annotated[str, option("native or cvxpy.")] = "native",
+    backend: Annotated[str, option("native, interior_point, matrix_free or cvxpy.")] = "native",
     solver: Annotated[str | None, option("With --backend cvxpy: any solver that it has.")] = None,
     start: Annotated[Path | None, option("A design.json or a weights file to start from.")] = None,
     time_limit: Annotated[float | None, option("Seconds after which to stop and report.")] = None,

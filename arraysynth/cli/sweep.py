@@ -54,7 +54,7 @@ def sweep_command(
     ] = None,
     scheduler: Annotated[str | None, option("A Dask scheduler's address.")] = None,
     plots: Annotated[bool, typer.Option("--plots/--no-plots", help="Write sweep.png.")] = True,
-    backend: Annotated[str, option("native or cvxpy.")] = "native",
+    backend: Annotated[str, option("native, interior_point, matrix_free or cvxpy.")] = "native",
     solver: Annotated[str | None, option("With --backend cvxpy: its solver.")] = None,
     time_limit: Annotated[float | None, option("Seconds for each point.")] = None,
     seed: Annotated[int, option("Seeds every random choice.")] = 0,

@@ -1,5 +1,6 @@
 """The array factor X(δ) = Σ wₙ exp(+j2π pₙ·δ), and its adjoint, by the cheapest exact route."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ PRECISION = 1e-12
 # Below this many terms, a direct sum costs less than planning a transform.
 _DIRECT_TERMS = 30_000
 _FEW_OFFSETS = 200
+_LARGE_BLOCK = 2000
 _BLOCK_TERMS = 1 << 20
 _CACHE_TERMS = 1 << 13
 _LARGEST_GRID = 3e7
@@ -67,7 +69,10 @@ def lattice_plan(kind: int, shape: tuple[int, ...], angles: Floats, precision: f
     """
     sign = 1 if kind == 2 else -1
     precision = _attainable(precision, max(shape))
-    plan = finufft.Plan(kind, shape, eps=precision, isign=sign, nthreads=1, upsampfac=2.0)
+    # With few points the FFT is most of the cost, and a smaller one serves for a few digits.
+    is_few = precision >= 1e-8 and max(angles.shape[1], _LARGE_BLOCK) < math.prod(shape)
+    precision, upsampling = (precision / 2, 1.25) if is_few else (precision, 2.0)
+    plan = finufft.Plan(kind, shape, eps=precision, isign=sign, nthreads=1, upsampfac=upsampling)
     plan.setpts(*angles)
     return plan
 

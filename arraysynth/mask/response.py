@@ -105,7 +105,7 @@ class Response:
     ) -> None:
         self._model, count = model, len(model.array)
         self._spread = sparse.eye_array(count, format="csr") if spread is None else spread
-        self._gather = self._spread.T.tocsr()
+        self._gather = self._spread.T.conj().tocsr()
         widths = [
             model.components(part.channel) if isinstance(part, PatternSamples) else len(part.rows)
             for part in parts
@@ -170,11 +170,11 @@ class Response:
     def _written_out(self, part: Part) -> Complexes:
         count = len(self._model.array)
         if isinstance(part, LinearResponse):
-            return np.asarray(self._gather @ part.rows.T).T
+            return np.asarray(self._spread.T @ part.rows.T).T
         blocks = (
             self._model.rows(at, part.channel) for at in part.samples.blocks(_BLOCK_TERMS // count)
         )
-        columns = [np.asarray(self._gather @ rows.reshape(-1, count).T) for rows in blocks]
+        columns = [np.asarray(self._spread.T @ rows.reshape(-1, count).T) for rows in blocks]
         return np.hstack([np.zeros((self._spread.shape[1], 0), complex), *columns]).T
 
 

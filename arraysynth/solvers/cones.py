@@ -28,6 +28,17 @@ def least_eigenvalue(v: Floats) -> Floats:
     return least
 
 
+def projected(v: Floats) -> Floats:
+    """Return the nearest point in each cone."""
+    if len(v) == 1:
+        return np.maximum(v, 0)
+    tail = _tail_norm(v) + 1e-300
+    head = np.minimum(np.maximum((v[0] + tail) / 2, 0), tail)
+    result: Floats = v * (head / tail)
+    result[0] = np.maximum(v[0], head)
+    return result
+
+
 def product(first: Floats, second: Floats) -> Floats:
     """Return the Jordan product."""
     result: Floats = first[0] * second

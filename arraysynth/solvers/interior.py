@@ -1,13 +1,14 @@
-"""The native back end: a primal-dual interior-point method for linear and second-order cones."""
+"""The interior-point back end: a primal-dual method for linear and second-order cones."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from arraysynth.core.arrays import Floats, Ints
+from arraysynth.core.arrays import Floats
 from arraysynth.solvers.cones import Scaling
+from arraysynth.solvers.duals import KeyedDuals
 from arraysynth.solvers.newton import can_afford_qr
-from arraysynth.solvers.program import Monitor, Program, Solution, Status
+from arraysynth.solvers.program import Form, Monitor, Program, Solution, Status
 from arraysynth.solvers.starts import Iterate, cold_start, warm_start
 from arraysynth.solvers.step import Errors, System
 
@@ -31,19 +32,22 @@ class InteriorPoint:
     """Solves a sequence of programs, starting each from the solution of the one before.
 
     Refining Cholesky's steps is nearly always enough. QR takes over when it is not and QR is cheap,
-    when the bound needs it, or after `use_qr`.
+    when the bound needs it, or after `try_harder`.
     """
+
+    name = "interior point"
+    form = Form.GRAM
 
     def __init__(self) -> None:
         self._prefers_qr = False
         self.restart()
 
-    def use_qr(self) -> None:
+    def try_harder(self) -> None:
         self._prefers_qr = True
         self.restart()
 
     def restart(self) -> None:
-        self._last: tuple[Iterate, dict[str, Ints]] | None = None
+        self._last: tuple[Iterate, KeyedDuals] | None = None
         self._wants_qr = False
 
     def solve(
@@ -70,8 +74,7 @@ class InteriorPoint:
                 iterations += again.iterations
                 end = end if end and end.gap < again.gap else again
         point, solved = end.point, bool(np.isfinite(end.gap))
-        keys = {cones.name: cones.keys for cones in program.cones}
-        self._last = (point, keys) if solved else None
+        self._last = (point, KeyedDuals.of(program, point.z)) if solved else None
         return Solution(
             Status.SOLVED if solved else Status.FAILED, point.x, point.z, point.y, iterations
         )

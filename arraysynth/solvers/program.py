@@ -1,4 +1,4 @@
-"""The cone program that both back ends solve.
+"""The cone program that every back end solves.
 
     minimise ½ xᵀPx + qᵀx + constant   subject to   Ax = b,   h + Gx in a product of cones.
 
@@ -43,6 +43,9 @@ class Operator(Protocol):
 
     def matrix(self) -> Floats:
         """Return the map written out, shape (k, m, n)."""
+
+    def within(self, precision: float) -> "Operator":
+        """Return the same map, with products that may be only this precise if that is quicker."""
 
 
 class DenseOperator:
@@ -91,6 +94,9 @@ class DenseOperator:
     def matrix(self) -> Floats:
         return self._matrix
 
+    def within(self, precision: float) -> "DenseOperator":
+        return self
+
 
 def _block_roots(blocks: Floats) -> Floats:
     """Return the Cholesky factor of every block. The blocks may be singular."""
@@ -124,6 +130,10 @@ class SampledCones:
         if len(self.columns):
             result[0] += x[self.columns] @ self.heads
         return result
+
+    def limits(self, x: Floats) -> Floats:
+        """Return the size of each cone's limit."""
+        return np.asarray(np.abs(self.offset[0] + x[self.columns] @ self.heads))
 
     def add_adjoint(self, cone_values: Floats, x: Floats, values: Floats) -> None:
         pulled = np.einsum("dkc,dc->kc", self.coefficients, cone_values)
@@ -172,11 +182,34 @@ Extension = Callable[[Any], list[CvxpyTerm]]
 
 
 @dataclass(frozen=True, eq=False)
+class RowSizes:
+    """The squared length of each sample's rows, and which samples have nearly the same rows.
+
+    Each row of `cells`, shape (ways, m), is one way to number such groups.
+    """
+
+    squares: Floats
+    cells: Ints
+
+    def nearby(self, values: Floats) -> Floats:
+        """Return, for each sample, the sum of a value over its group."""
+        return np.asarray(np.mean([np.bincount(way, values)[way] for way in self.cells], axis=0))
+
+    @cached_property
+    def crowding(self) -> Floats:
+        """The number of samples in each one's group."""
+        return self.nearby(np.ones(len(self.squares)))
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """A cone program. Variables past the operator's n are auxiliary.
 
     `quadratic` is P's diagonal, or its leading n × n block. The rows of `equalities` must be
     independent. Some optimum has |x[:n]| at most `radius`, or `radius_per_cost` times its cost.
+
+    For a back end that uses products alone, P's leading block may be the function `squares`. Such
+    a back end also needs the `sizes` of the samples' rows.
     """
 
     operator: Operator
@@ -189,16 +222,43 @@ class Program:
     radius: float
     radius_per_cost: float = np.inf
     extension: Extension | None = None
+    squares: Callable[[Floats], Floats] | None = None
+    sizes: RowSizes | None = None
+
+    @property
+    def unknowns(self) -> int:
+        """The operator's n."""
+        return self.operator.shape[2]
 
     @cached_property
     def is_linear(self) -> bool:
         """Whether P is zero."""
-        return not self.quadratic.any()
+        return self.squares is None and not self.quadratic.any()
+
+    @cached_property
+    def least_curvature(self) -> float:
+        """The least entry of P among the first n, if it is diagonal, and else 0."""
+        is_diagonal = self.quadratic.ndim == 1
+        return float(self.quadratic[: self.unknowns].min()) if is_diagonal else 0.0
+
+    def squared_rows(self, cones: SampledCones) -> Floats:
+        """Return the squared length of each cone's longest row, from the `sizes`."""
+        assert self.sizes is not None
+        longest = (cones.coefficients**2).sum(axis=1).max(axis=0)
+        return np.asarray(longest * self.sizes.squares[cones.samples])
 
     def forward(self, x: Floats) -> list[Floats]:
         """Return Gx, one array per family of cones."""
-        values = self.operator.forward(x[: self.operator.shape[2]])
+        values = self.operator.forward(x[: self.unknowns])
         return [cones.forward(x, values) for cones in self.cones]
+
+    def moved_by(self, moved: list[Floats], change: Floats) -> list[Floats]:
+        """Return Gx after a change of the auxiliary variables alone, which needs no product."""
+        if not change.any():
+            return moved
+        values = np.zeros(self.operator.shape[:2])
+        parts = zip(self.cones, moved, strict=True)
+        return [gx + cones.forward(change, values) for cones, gx in parts]
 
     def adjoint(self, cone_values: list[Floats]) -> Floats:
         """Return Gᵀz."""
@@ -222,10 +282,11 @@ class Program:
 
     def curvature(self, x: Floats) -> Floats:
         """Return Px."""
-        if self.quadratic.ndim == 1:
+        n = self.unknowns
+        if self.squares is None and self.quadratic.ndim == 1:
             return self.quadratic * x
-        n = len(self.quadratic)
-        return np.concatenate([self.quadratic @ x[:n], np.zeros(len(x) - n)])
+        leading = self.quadratic @ x[:n] if self.squares is None else self.squares(x[:n])
+        return np.concatenate([leading, np.zeros(len(x) - n)])
 
     def cost(self, x: Floats) -> float:
         """Return the objective at x."""
@@ -238,25 +299,48 @@ class Program:
         gradient is charged at the worst point of the ball that holds an optimum, or is absorbed
         by P where that is a positive diagonal. `radius` narrows that ball.
         """
-        n = self.operator.shape[2]
         curvature = self.curvature(x)
         residual = curvature + self.linear - self.adjoint(z) + y @ self.equalities
+        return self.bound_from(x, z, y, curvature, residual, radius)
+
+    def bound_from(
+        self,
+        x: Floats,
+        z: list[Floats],
+        y: Floats,
+        curvature: Floats,
+        residual: Floats,
+        radius: float,
+    ) -> float:
+        """Return `bound`, given Px and the Lagrangian's gradient."""
+        n = self.unknowns
         offsets = sum(
             np.vdot(cones.offset, part) for cones, part in zip(self.cones, z, strict=True)
         )
         value = self.constant - x @ curvature / 2 - offsets - y @ self.targets
-        # Auxiliary variables are norms and levels, which an optimum has no reason to inflate.
-        value -= np.abs(residual[n:]) @ (10 * np.abs(x[n:]))
-        if self.quadratic.ndim == 1 and self.quadratic[:n].min() > 0:
+        # Auxiliary variables are norms and levels: never negative, and an optimum has no reason to
+        # inflate them.
+        sizes = np.abs(x[n:])
+        value += np.minimum(residual[n:], 0) @ (
+            10 * np.maximum(sizes, sizes.sum() / max(len(sizes), 1))
+        )
+        if self.least_curvature > 0:
             return float(value + residual[:n] @ (x[:n] - residual[:n] / self.quadratic[:n] / 2))
-        radius = min(radius, self.radius, self.radius_per_cost * max(self.cost(x), 1e-300))
+        cost = float(x @ (curvature / 2 + self.linear) + self.constant)
+        radius = min(radius, self.radius, self.radius_per_cost * max(cost, 1e-300))
         return float(value - radius * np.linalg.norm(residual[:n]))
 
 
 class Status(Enum):
-    """How a solve ended. A solved program's iterate is feasible, with the duality gap asked for."""
+    """How a solve ended. A solved program's iterate is feasible, with the duality gap asked for.
+
+    An unfinished one's is on its way there, and the next call goes on from it. A doubtful
+    one was left early because it looks infeasible.
+    """
 
     SOLVED = auto()
+    UNFINISHED = auto()
+    DOUBTFUL = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
     FAILED = auto()
@@ -284,8 +368,24 @@ Monitor = Callable[[Floats], None]
 """Is shown iterates, and may raise to stop the solver."""
 
 
+class Form(Enum):
+    """What a back end asks of an operator: its rows, its Gram matrices, or only its products."""
+
+    ROWS = auto()
+    GRAM = auto()
+    PRODUCTS = auto()
+
+
 class BackEnd(Protocol):
     """Solves a sequence of related programs."""
+
+    @property
+    def name(self) -> str:
+        """What reports call it."""
+
+    @property
+    def form(self) -> Form:
+        """What it asks of an operator."""
 
     def solve(
         self,
@@ -300,5 +400,5 @@ class BackEnd(Protocol):
     def restart(self) -> None:
         """Forget the last solution, since the next program is of another family."""
 
-    def use_qr(self) -> None:
-        """From now on, pay for precise linear algebra at the first sign of rounding."""
+    def try_harder(self) -> None:
+        """From now on, spend more before failing: on precise linear algebra, or on more steps."""

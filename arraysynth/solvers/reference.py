@@ -11,7 +11,15 @@ from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.solvers.cones import least_eigenvalue
 from arraysynth.solvers.cvxpy_call import Unsupported, compiled, has_integers, minimise
-from arraysynth.solvers.program import CvxpyTerm, DirectCones, Monitor, Program, Solution, Status
+from arraysynth.solvers.program import (
+    CvxpyTerm,
+    DirectCones,
+    Form,
+    Monitor,
+    Program,
+    Solution,
+    Status,
+)
 
 # CVXPY and a sparse solver hold about this many bytes for each entry of a dense matrix.
 _BYTES_PER_ENTRY = 200
@@ -23,6 +31,11 @@ class CvxpyBackEnd:
 
     solver: str
     seconds: Callable[[], float | None]
+    form = Form.ROWS
+
+    @property
+    def name(self) -> str:
+        return f"CVXPY with {self.solver}"
 
     def solve(
         self,
@@ -39,7 +52,7 @@ class CvxpyBackEnd:
     def restart(self) -> None:
         """It keeps nothing from one program to the next."""
 
-    def use_qr(self) -> None:
+    def try_harder(self) -> None:
         """Its solvers choose their own linear algebra."""
 
 

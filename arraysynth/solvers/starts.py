@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arraysynth.core.arrays import Floats, Ints
+from arraysynth.core.arrays import Floats
 from arraysynth.solvers import cones as algebra
+from arraysynth.solvers.duals import KeyedDuals
 from arraysynth.solvers.newton import Newton
 from arraysynth.solvers.program import Program
 
@@ -49,21 +50,32 @@ def cold_start(program: Program, guess: Floats | None) -> Iterate:
     return Iterate(guess, np.zeros(len(program.targets)), s, z)
 
 
-def _with_room(program: Program, x: Floats) -> Floats:
-    """Raise the auxiliary variables that the cost presses down, until their cones hold."""
-    lift = np.maximum(np.sign(program.linear), 0)
-    lift[: program.operator.shape[2]] = 0
+def least_room(program: Program, x: Floats, moved: list[Floats] | None = None) -> Floats:
+    """Return x with the auxiliary variables that the cost presses on moved until their cones hold.
+
+    `moved` is Gx, if that is known.
+    """
+    lift = np.sign(program.linear)
+    lift[: program.unknowns] = 0
     if not lift.any():
         return x
-    x = np.where(lift > 0, 0.0, x)
-    needed = 0.0
-    for part, rise in zip(_slacks(program, x), program.forward(lift), strict=True):
-        shortfall = -algebra.least_eigenvalue(part)[rise[0] > 0] / rise[0][rise[0] > 0]
+    needed, moved = 0.0, moved or program.forward(x)
+    rises = program.moved_by([np.zeros_like(part) for part in moved], lift)
+    for cones, gx, rise in zip(program.cones, moved, rises, strict=True):
+        is_eased = rise[0] > 0
+        shortfall = -algebra.least_eigenvalue(cones.offset + gx)[is_eased] / rise[0][is_eased]
         needed = max(needed, shortfall.max(initial=0))
-    return x + lift * needed * 1.5
+    return x + lift * needed
 
 
-def warm_start(program: Program, earlier: Iterate, keys: dict[str, Ints]) -> Iterate | None:
+def _with_room(program: Program, x: Floats) -> Floats:
+    """Put the auxiliary variables that the cost presses down well inside their cones."""
+    is_pressed = program.linear > 0
+    is_pressed[: program.unknowns] = False
+    return np.where(is_pressed, 1.5 * least_room(program, np.where(is_pressed, 0.0, x)), x)
+
+
+def warm_start(program: Program, earlier: Iterate, duals: KeyedDuals) -> Iterate | None:
     """Return a start near the solution of a program that had some of the same cones.
 
     A solution lies on the cones' edges, where the method cannot move. Each pair (s, z) is
@@ -72,12 +84,7 @@ def warm_start(program: Program, earlier: Iterate, keys: dict[str, Ints]) -> Ite
     if len(earlier.x) != len(program.linear):
         return None
     s = _slacks(program, earlier.x)
-    z = [np.zeros_like(part) for part in s]
-    duals = dict(zip(keys, earlier.z, strict=True))
-    for cones, part in zip(program.cones, z, strict=True):
-        if len(keys.get(cones.name, ())):
-            _, new, old = np.intersect1d(cones.keys, keys[cones.name], True, return_indices=True)
-            part[:, new] = duals[cones.name][:, old]
+    z = duals.on(program)
     sizes = np.concatenate([part[0] for part in z]) + 1e-300
     breach = max(-min(algebra.least_eigenvalue(part).min(initial=0) for part in s), 1e-5)
     # The slack that a binding cone is given, and the dual that such a cone typically has.

@@ -5,7 +5,7 @@ import sys
 from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from arraysynth.core.errors import InputError, SolverError, require, warn
 from arraysynth.core.kinds import FilePath, checked_arguments
@@ -16,6 +16,7 @@ from arraysynth.spec.problem import Problem
 from arraysynth.studies.parameters import Parameters, grid_of, require_apart, route_of, varied
 from arraysynth.studies.records import Record
 from arraysynth.studies.table import Sweep, SweepPoint
+from arraysynth.synthesis.context import Backend
 from arraysynth.synthesis.solve import new_context, solve_in
 
 # In elements, summed over the points: about the work that it takes to start the workers.
@@ -30,7 +31,7 @@ def sweep(
     folder: FilePath | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
-    backend: Literal["native", "cvxpy"] = "native",
+    backend: Backend = "native",
     solver: str | None = None,
     time_limit: float | None = None,
     seed: int = 0,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from arraysynth.core import parallel
 from arraysynth.core.arrays import Complexes, Ints
@@ -14,11 +14,15 @@ from arraysynth.core.blas import callers_blas_threads, one_blas_thread
 from arraysynth.core.text import printable
 from arraysynth.mask.check import Mask
 from arraysynth.solvers.interior import InteriorPoint
+from arraysynth.solvers.matrix_free.method import MatrixFree
 from arraysynth.solvers.program import THREADED_FROM, BackEnd
 from arraysynth.solvers.reference import CvxpyBackEnd
 
 OPTIMAL_WITHIN_DB = 0.01
 """How near its bound an objective must be to be called optimal."""
+
+Backend = Literal["native", "interior_point", "matrix_free", "cvxpy"]
+"""A back end by name. "native" is whichever of the next two is expected to be quicker."""
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -53,8 +57,9 @@ class Outcome:
 class SolveContext:
     """Settings and running state that every method shares."""
 
-    solver: str | None = None
-    """CVXPY's name for the solver, or None for the native back end."""
+    backend: Backend = "native"
+    solver: str = "CLARABEL"
+    """CVXPY's name for the solver that its back end uses."""
     time_limit: float | None = None
     progress: bool = False
     seed: int = 0
@@ -64,6 +69,8 @@ class SolveContext:
     stage: str = ""
     latest: Callable[[], Complexes] | None = None
     """Gives the unsteered weights to return if the solve is stopped now."""
+    binding: object = None
+    """Where the limits bound in the start, and then in the latest matrix-free solve."""
     counts: dict[str, int] = field(default_factory=dict)
     _began: float = field(default_factory=time.monotonic)
     _shown: float = 0.0
@@ -77,9 +84,11 @@ class SolveContext:
         """The seconds that are left, if there is a limit."""
         return None if self.time_limit is None else max(self.time_limit - self.elapsed, 1e-3)
 
-    def back_end(self, solver: str | None) -> BackEnd:
-        """Return the native back end, or that of one of CVXPY's solvers."""
-        return InteriorPoint() if solver is None else CvxpyBackEnd(solver, lambda: self.remaining)
+    def back_end(self, backend: Backend) -> BackEnd:
+        """Return a new back end. For "native" it is the interior point."""
+        if backend == "cvxpy":
+            return CvxpyBackEnd(self.solver, lambda: self.remaining)
+        return MatrixFree() if backend == "matrix_free" else InteriorPoint()
 
     def count(self, name: str, amount: int = 1) -> None:
         """Add to one of the tallies that the report shows."""

@@ -3,7 +3,8 @@
 import dataclasses
 import sys
 from concurrent.futures import Executor
-from typing import Any, Literal
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from arraysynth.result.conflict import InfeasibleError
 from arraysynth.result.design import Design, Interrupted
 from arraysynth.solvers.cvxpy_call import solver_name
 from arraysynth.spec.problem import Problem, beam_of
-from arraysynth.synthesis.context import Outcome, OutOfTime, SolveContext, blas_threads
+from arraysynth.synthesis.context import Backend, Outcome, OutOfTime, SolveContext, blas_threads
 from arraysynth.synthesis.convex.conflict import explain
 from arraysynth.synthesis.convex.cvxpy_conflict import with_own_constraints
 from arraysynth.synthesis.convex.recovery import Infeasible
@@ -30,11 +31,14 @@ from arraysynth.tapers.base import Taper
 
 Start = Design | Taper | ArrayLike
 
+# What a design brings as a start besides its weights, for as long as it lives. It is not saved.
+_BINDINGS: WeakKeyDictionary[Design, object] = WeakKeyDictionary()
+
 
 def solve(
     problem: Problem,
     *,
-    backend: Literal["native", "cvxpy"] = "native",
+    backend: Backend = "native",
     solver: str | None = None,
     start: Start | None = None,
     time_limit: float | None = None,
@@ -47,7 +51,8 @@ def solve(
 
     Args:
         problem: What to design. With a taper and no objective, the taper is the design.
-        backend: "native" is the structured interior-point method, "cvxpy" the reference.
+        backend: "native" chooses "interior_point" or "matrix_free", whichever should be quicker.
+            Either may be named instead. "cvxpy" is the reference.
         solver: For "cvxpy", any solver that it has. The default is Clarabel.
         start: An earlier design, a taper, or weights as applied, shape (n,), to start from.
         time_limit: Seconds after which the weights reached so far are checked and returned.
@@ -81,8 +86,8 @@ def new_context(options: dict[str, Any], progress: bool, executor: Executor | No
     require(solver is None or backend == "cvxpy", "solver needs backend = 'cvxpy'. Add that.")
     require(time_limit is None or time_limit > 0, "time_limit must be above 0 seconds.")
     require(seed >= 0 and 1 <= starts <= 10_000, "seed must be 0 or more, and starts 1 to 10,000.")
-    name = solver_name(solver or "clarabel") if backend == "cvxpy" else None
-    return SolveContext(name, time_limit, progress, seed, starts, executor)
+    name = solver_name(solver) if solver else "CLARABEL"
+    return SolveContext(backend, name, time_limit, progress, seed, starts, executor)
 
 
 def solve_in(
@@ -93,6 +98,7 @@ def solve_in(
     remedies: bool = True,
 ) -> Design:
     """Do the work of `solve`. Without `remedies`, a conflict comes with no search for them."""
+    context.binding = _BINDINGS.get(start) if isinstance(start, Design) else None
     try:
         with blas_threads():
             if problem.taper is not None and problem.objective is None:
@@ -106,7 +112,9 @@ def solve_in(
             "The executor is not used: it runs only the starts of a phase search, and this "
             "problem had none. Leave it out, or give it to sweep or monte_carlo."
         )
-    return dataclasses.replace(design, statistics={**context.counts, "seconds": context.elapsed})
+    design = dataclasses.replace(design, statistics={**context.counts, "seconds": context.elapsed})
+    _BINDINGS[design] = context.binding
+    return design
 
 
 def _optimised(

@@ -13,7 +13,7 @@ from arraysynth.core import kinds
 
 LINE = syn.linear(16)
 PANEL = syn.rectangular(0.5, shape=(10, 10))
-BACK_ENDS = pytest.mark.parametrize("backend", ["native", "cvxpy"])
+BACK_ENDS = pytest.mark.parametrize("backend", ["native", "matrix_free", "cvxpy"])
 
 
 @pytest.fixture

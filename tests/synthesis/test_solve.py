@@ -99,7 +99,7 @@ def test_progress_shows_once_a_solve_is_long(monkeypatch, capsys):
     ("problem", "message"),
     [
         (
-            lambda: syn.Problem(syn.rectangular(0.5, shape=(150, 150)), symmetry=False),
+            lambda: syn.Problem(syn.cylinder(20, 150, rows=150), element=syn.elements.cosine()),
             "45,000 unknowns",
         ),
         (lambda: syn.Problem(syn.points([[0, 0], [1e5, 3], [7, 1e5]]), [MESA]), "past the limit"),

@@ -17,7 +17,8 @@ from arraysynth.spec.problem import Problem, label_of
 from arraysynth.spec.shapes import measure_of
 from arraysynth.spec.terms import Constraint, Key
 from arraysynth.synthesis.context import OutOfTime
-from arraysynth.synthesis.convex.recovery import Infeasible
+from arraysynth.synthesis.convex.attempt import Attempt
+from arraysynth.synthesis.convex.recovery import ROUGH_EASING_DB, Infeasible
 from arraysynth.synthesis.convex.restrictions import restrictions_of
 from arraysynth.synthesis.convex.solver import ConvexSolver
 
@@ -39,7 +40,7 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
     least = _LEAST_SHARE * (sum(shares) + sum(easing.cap_multipliers.values()))
     binding = [number for number, share in enumerate(shares) if share > least]
     samples = [batch.samples for batch in solver.refinement.working.batches]
-    culprits = []
+    culprits, within_db = [], ROUGH_EASING_DB if solver.refinement.is_matrix_free else None
     for rank, number in enumerate(binding):
         limit = mask.regions[number]
         where = place_of(problem, samples[number], int(easing.multipliers[number].argmax()))
@@ -47,9 +48,9 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
         if remedies and rank < _MOST_EASED and solver.refinement.sampler.size <= _MOST_UNKNOWNS:
             with suppress(OutOfTime):
                 solver.context.stage = f"infeasible: easing {culprit.label}"
-                alone = solver.easing(number)
+                alone = solver.easing(number, within_db=within_db)
                 if alone.solved and alone.cost_db < _HOPELESS_DB:
-                    culprit = replace(culprit, easing_db=_rounded_up(alone.cost_db))
+                    culprit = replace(culprit, easing_db=_enough_db(alone))
                 if not limit.is_floor:
                     culprit = replace(culprit, start=_least_start(solver, limit, culprit.index))
         culprits.append(culprit)
@@ -71,7 +72,7 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
     return Conflict(
         problem,
         tuple(sorted(culprits, key=lambda item: item.index)),
-        None if is_hopeless else _rounded_up(easing.cost_db),
+        None if is_hopeless else _enough_db(easing),
         restrictions,
         read_only(easing.weights * lift * mask.model.steering),
     )
@@ -82,9 +83,9 @@ def _culprit(problem: Problem, owner: int | None, key: Key, where: Place | None)
     return Culprit(owner, label_of(problem, owner), key, where)
 
 
-def _rounded_up(easing_db: float) -> float:
-    # Refinement leaves each side up to 0.01 dB short, and the remedy must be enough.
-    return math.ceil(100 * easing_db + 2) / 100
+def _enough_db(easing: Attempt) -> float:
+    # Refinement leaves each side a little short, and the remedy must be enough.
+    return math.ceil(100 * (easing.cost_db + 2 * max(easing.overshoot_db, 0.01))) / 100
 
 
 def _start_of(constraint: Constraint) -> float | None:

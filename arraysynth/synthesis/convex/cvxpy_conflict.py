@@ -61,9 +61,7 @@ class _Trials:
     """Solves the conflict's problem with other constraints."""
 
     def __init__(self, conflict: Conflict, context: SolveContext) -> None:
-        self._context = dataclasses.replace(
-            context, solver=context.solver or "CLARABEL", progress=False
-        )
+        self._context = dataclasses.replace(context, backend="cvxpy", progress=False)
         self._problem = conflict.problem.replace(objective=None, hardware=None, thinning=None)
         self._constraints = conflict.problem.constraints
 

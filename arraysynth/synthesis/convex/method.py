@@ -6,8 +6,8 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, to_db
 from arraysynth.synthesis.context import OPTIMAL_WITHIN_DB, Outcome
+from arraysynth.synthesis.convex.attempt import Attempt
 from arraysynth.synthesis.convex.recovery import solve_with_recovery
-from arraysynth.synthesis.convex.refinement import Attempt
 from arraysynth.synthesis.convex.restrictions import restrictions_of
 from arraysynth.synthesis.convex.solver import ConvexSolver
 from arraysynth.synthesis.superdirective import superdirective_excess

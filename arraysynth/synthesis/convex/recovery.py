@@ -1,24 +1,30 @@
 """What is done when a program fails: prove the mask infeasible, or mend the numerical trouble.
 
 The remedies are tried in this order: precise linear algebra from a feasible start, a little of the
-tolerance as slack, narrower guards on the weights, and Clarabel.
+tolerance as slack, narrower guards on the weights, and Clarabel. The matrix-free back end first
+takes more steps, and then hands over to the interior point if the problem fits it.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, from_db
+from arraysynth.core.arrays import Complexes, from_db, to_db
 from arraysynth.core.errors import SolverError
 from arraysynth.mask.check import Mask
 from arraysynth.solvers.program import Status
-from arraysynth.synthesis.convex.refinement import Attempt, Refinement
-from arraysynth.synthesis.convex.solver import GUARD_DB, LOBE_ROUNDS, SMALL_ELEMENTS, ConvexSolver
+from arraysynth.synthesis.convex.attempt import Attempt
+from arraysynth.synthesis.convex.solver import LOBE_ROUNDS, SMALL_ELEMENTS, ConvexSolver
 
 # The guard after numerical trouble, and the widest before a mask is called infeasible.
 _SAFE_GUARD_DB = 30.0
 _LAST_GUARD_DB = 160.0
 _FALLBACK_ENTRIES = 2e6
+_BRIEF_SECONDS = 20.0
+_WIDE_DB = 30.0
+
+ROUGH_EASING_DB = 0.1
+"""How near to the least easing the matrix-free back end comes, which takes long to do better."""
 
 
 @dataclass(eq=False)
@@ -35,7 +41,10 @@ def solve_with_recovery(solver: ConvexSolver, guess: Complexes | None = None) ->
     try:
         for _ in range(LOBE_ROUNDS):
             attempt = solver.solve(guess)
-            if not attempt.solved and not solver.options.holds_lobes_down:
+            if solver.refinement.is_matrix_free:
+                attempt = _after_matrix_free(solver, attempt)
+            is_mendable = not (solver.options.holds_lobes_down or solver.refinement.is_matrix_free)
+            if not attempt.solved and is_mendable:
                 attempt = _recovered(solver, attempt)
             if not solver.adjust_lobes(attempt):
                 return attempt
@@ -56,10 +65,51 @@ def _earlier_fit(mask: Mask, unsettled: list[Complexes]) -> Attempt | None:
     return next((Attempt(Status.FAILED, weights) for weights in fitting), None)
 
 
+def _proves_infeasible(solver: ConvexSolver, easing: Attempt) -> bool:
+    tolerance = min(solver.mask.problem.tolerance_db, 0.1)
+    return easing.solved and (easing.bound_db or 0) > 0 and easing.cost_db > tolerance / 2
+
+
+def _is_wide(attempt: Attempt) -> bool:
+    """Return whether an attempt's bound holds for weights far larger than its own."""
+    own_db = float(to_db(np.linalg.norm(attempt.weights)))
+    return attempt.energy_db is None or attempt.energy_db > own_db + _WIDE_DB
+
+
+def _after_matrix_free(solver: ConvexSolver, attempt: Attempt) -> Attempt:
+    """Go on from a matrix-free solve, which gives up early where the mask looks infeasible.
+
+    It finds superdirective weights only slowly. Where it has not ruled them out, the interior point
+    is worth a brief wait.
+    """
+    seconds, inside = solver.times.interior_point, []
+    is_long = seconds > _BRIEF_SECONDS
+    if not attempt.solved and (is_long or solver.context.backend == "matrix_free"):
+        easing = solver.easing(within_db=ROUGH_EASING_DB)
+        if easing.solved and easing.cost_db > 0 and not _proves_infeasible(solver, easing):
+            easing = solver.easing()
+        if _proves_infeasible(solver, easing) and (is_long or _is_wide(easing)):
+            raise Infeasible(solver, easing)
+        inside = [easing.weights * from_db(min(easing.cost_db, 200))] if easing.solved else []
+        if attempt.status is Status.DOUBTFUL and not _proves_infeasible(solver, easing):
+            solver.refinement.back_end.try_harder()
+            attempt = solver.solve(attempt.weights)
+    if attempt.solved and (is_long or _is_wide(attempt)):
+        return attempt
+    if np.isfinite(seconds):
+        solver.hand_over("interior_point")
+        with solver.context.falling_back_on(attempt.weights):
+            return solver.solve()
+    reached = [weights for weights in (attempt.weights, *inside) if np.isfinite(weights).all()]
+    if not reached:
+        raise SolverError("the solver found neither weights nor a proof that none exist.")
+    return Attempt(Status.FAILED, min(reached, key=lambda item: solver.mask.score(item).rank()))
+
+
 def _recovered(solver: ConvexSolver, failed: Attempt) -> Attempt:
     tolerance = min(solver.mask.problem.tolerance_db, 0.1)
     easing = _least_easing(solver)
-    if easing.solved and (easing.bound_db or 0) > 0 and easing.cost_db > tolerance / 2:
+    if _proves_infeasible(solver, easing):
         raise Infeasible(solver, easing)
     is_marginal = easing.solved and abs(easing.cost_db) < 2 * tolerance
     if failed.status is Status.INFEASIBLE and not is_marginal:
@@ -73,22 +123,20 @@ def _recovered(solver: ConvexSolver, failed: Attempt) -> Attempt:
     if solver.options.guard_db > _SAFE_GUARD_DB:
         remedies += [{"guard_db": db} for db in (solver.options.guard_db - 20, _SAFE_GUARD_DB)]
     own = solver.refinement
-    own.back_end.use_qr()
+    own.back_end.try_harder()
     for changes in remedies:
         solver.vary(**changes)
         attempt = solver.solve(inside)
         if attempt.solved:
             return attempt
     entries = own.sampler.parts * own.sampler.size * len(own.working)
-    if own.solver is None and entries <= _FALLBACK_ENTRIES:
-        regions = own.sampler.regions
-        solver.refinement = Refinement(
-            solver.mask, regions, own.reduction, solver.context, "CLARABEL"
-        )
-        attempt = solver.solve(guard_db=GUARD_DB)
+    if own.backend != "cvxpy" and entries <= _FALLBACK_ENTRIES:
+        options = solver.options
+        solver.hand_over("cvxpy")
+        attempt = solver.solve()
         if attempt.solved:
             return attempt
-        solver.refinement = own
+        solver.refinement, solver.options = own, options
     if inside is not None:
         return Attempt(Status.FAILED, inside)
     if not failed.weights.any() or not np.isfinite(failed.weights).all():
@@ -103,7 +151,7 @@ def _least_easing(solver: ConvexSolver) -> Attempt:
     """Return the easing of all floors, under the widest guard that matters and solves."""
     easing, working = solver.easing(), solver.refinement.working
     if not easing.solved:
-        solver.refinement.back_end.use_qr()
+        solver.refinement.back_end.try_harder()
         easing = solver.easing()
     if not easing.solved:
         solver.vary(guard_db=_SAFE_GUARD_DB)

@@ -1,8 +1,7 @@
 """Solve on samples, find where the mask is broken between them, add those places, and repeat."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +10,13 @@ from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import Peaks, worst_excess
 from arraysynth.solvers.cones import least_eigenvalue
+from arraysynth.solvers.duals import KeyedDuals, Proof, widest_proof
+from arraysynth.solvers.matrix_free.method import MatrixFree
+from arraysynth.solvers.matrix_free.repair import repaired
 from arraysynth.solvers.program import Program, SampledCones, Solution, Status
-from arraysynth.synthesis.context import OPTIMAL_WITHIN_DB, SolveContext, blas_threads
+from arraysynth.synthesis.context import OPTIMAL_WITHIN_DB, Backend, SolveContext, blas_threads
+from arraysynth.synthesis.convex.attempt import Attempt, attempt_of, failure_of, multipliers_of
+from arraysynth.synthesis.convex.binding import Binding
 from arraysynth.synthesis.convex.program.formulation import (
     BuiltProgram,
     Formulation,
@@ -22,7 +26,6 @@ from arraysynth.synthesis.convex.program.sampling import Sampler
 from arraysynth.synthesis.convex.working_set import WorkingSet
 from arraysynth.synthesis.symmetry.reduction import Reduction
 
-_ROUNDS = 60
 _FIRST_GAP = 0.03
 _TYPICAL_VIOLATION_DB = 0.25
 # Duality gaps, as fractions of the cost: 0.006 dB at most. A peak that is being minimised must
@@ -30,42 +33,15 @@ _TYPICAL_VIOLATION_DB = 0.25
 _FINAL_GAP = 7e-4
 _PEAK_GAP = 3e-4
 _PEAK_AIM_DB = 0.005
-
-
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    """The end of one refinement.
-
-    Attributes:
-        status: Solved if the last program was, and the pattern keeps to its limits. Infeasible if
-            the solver proved that the user's own constraints leave no weights.
-        cost_db: The program's cost, as the objective's or the easing's dB.
-        bound_db: A bound on that from the duals, if one was found.
-        energy_db: If the bound holds only for weights below some energy, that energy.
-        guard_binds: Whether that is because the guard on superdirective weights binds.
-        multipliers: For each region, the Lagrange multiplier of each sample.
-        cap_multipliers: The same for each cap, by the index of its constraint.
-    """
-
-    status: Status
-    weights: Complexes
-    cost_db: float = np.inf
-    bound_db: float | None = None
-    energy_db: float | None = None
-    guard_binds: bool = False
-    multipliers: Sequence[Floats] = ()
-    cap_multipliers: Mapping[int, float] = field(default_factory=dict)
-
-    @property
-    def solved(self) -> bool:
-        return self.status is Status.SOLVED
+_ROUNDS = 60
+# The matrix-free back end gains each digit slowly, so it is asked for no more than is promised.
+_MATRIX_FREE_GAP = 8.6e-4
+_MATRIX_FREE_PEAK_AIM_DB = 0.002
+_MATRIX_FREE_ROUNDS = 1000
 
 
 class Refinement:
-    """Keeps a working set of samples from one program of a mask to the next.
-
-    `solver` is CVXPY's name for one of its solvers, or None for the native back end.
-    """
+    """Keeps a working set of samples from one program of a mask to the next."""
 
     def __init__(
         self,
@@ -73,22 +49,29 @@ class Refinement:
         regions: list[RegionLimit],
         reduction: Reduction,
         context: SolveContext,
-        solver: str | None,
+        backend: Backend,
     ) -> None:
-        self.mask, self.reduction, self.context, self.solver = mask, reduction, context, solver
-        self.sampler = Sampler(mask, regions, reduction, dense=solver is not None)
+        self.mask, self.reduction, self.context, self.backend = mask, reduction, context, backend
+        self.back_end = context.back_end(backend)
+        self.sampler = Sampler(mask, regions, reduction, self.back_end.form)
         self.formulation = Formulation(self.sampler)
         self.working = WorkingSet(self.sampler)
-        self.back_end = context.back_end(solver)
+        self._peak_aim_db = _MATRIX_FREE_PEAK_AIM_DB if self.is_matrix_free else _PEAK_AIM_DB
         self._family: object = None
         context.counts |= {"unknowns": self.sampler.size, "symmetries": len(reduction.group)}
 
     @property
+    def is_matrix_free(self) -> bool:
+        return self.backend == "matrix_free"
+
+    @property
     def name(self) -> str:
         """How the report names the back end."""
-        if self.solver is not None:
-            return f"CVXPY with {self.solver}"
-        return f"interior point, {'FFT-structured' if self.sampler.is_structured else 'dense'}"
+        if self.backend == "cvxpy":
+            return self.back_end.name
+        return (
+            f"{self.back_end.name}, {'FFT-structured' if self.sampler.is_structured else 'dense'}"
+        )
 
     def solve(
         self,
@@ -100,52 +83,130 @@ class Refinement:
         """Refine until the limits hold within the tolerance, or more loosely `within_db`."""
         tolerance_db = min(self.mask.problem.tolerance_db, 0.1 + options.slack_db)
         aim_db = within_db or 0.85 * (tolerance_db - options.slack_db)
-        final_gap = _FINAL_GAP if self.mask.goal.peak is None else _PEAK_GAP
-        final_gap = max(final_gap, (within_db or 0) / 100)
-        gap, worst_db, bound = max(_FIRST_GAP, final_gap), _TYPICAL_VIOLATION_DB, -np.inf
+        gap, worst_db, bound, gap_share = _FIRST_GAP, _TYPICAL_VIOLATION_DB, -np.inf, 1.0
+        # The matrix-free back end's multipliers give only a rough figure for what violations gain.
+        most_gain_db = OPTIMAL_WITHIN_DB / (2 if self.is_matrix_free else 1)
+        self._begin_family(options)
         if guess is not None:
+            gap = 0.0 if self._resumed(options) else gap
             self._sample_peaks_of(guess)
-        with blas_threads(self.sampler.size):
-            for done in range(_ROUNDS):
+        with blas_threads(0 if self.is_matrix_free else self.sampler.size):
+            for done in range(_MATRIX_FREE_ROUNDS if self.is_matrix_free else _ROUNDS):
                 built = self.formulation.build(self.working.batches, options)
                 if built is None:
-                    return Attempt(
-                        Status.FAILED, np.zeros(len(self.mask.problem.array), dtype=complex)
-                    )
-                program = built.program
+                    return Attempt(Status.FAILED, np.zeros(len(self.mask.problem.array), complex))
+                program, final_gap = built.program, self._final_gap(built, options, within_db)
+                gap = max(gap, gap_share * final_gap)
                 enough = bound + final_gap * abs(bound) if np.isfinite(bound) else -np.inf
-                solution = self._solve_program(built, options, gap, guess, enough)
+                solution = self._solve_program(built, gap, guess, enough)
+                if solution.status not in (Status.SOLVED, Status.UNFINISHED):
+                    return failure_of(self.formulation, built, solution)
+                bound, cost = self._best_bound(program, solution, bound), program.cost(solution.x)
+                is_close = solution.status is Status.SOLVED and gap <= gap_share * final_gap
+                if not self.is_matrix_free:
+                    is_close |= self.backend == "cvxpy" or cost - bound <= final_gap * abs(cost)
                 weights = self.formulation.weights(solution.x, built)
-                if solution.status is not Status.SOLVED:
-                    return self._failure(solution.status, program, weights)
-                if program.extension is None:
-                    # Samples only relax the mask, so a bound from any round holds for all.
-                    bound = max(bound, program.bound(solution.x, solution.z, solution.y))
-                cost = program.cost(solution.x)
-                is_close = self.solver or gap <= final_gap or cost - bound <= final_gap * abs(cost)
                 factors = built.factors(solution.x)
                 found = self._search(factors, weights, worst_db)
-                worst_db = self._worst(found, 1.0 if within_db else aim_db / _PEAK_AIM_DB)
+                worst_db = self._worst(found, 1.0 if within_db else aim_db / self._peak_aim_db)
                 self.context.count("rounds")
                 self.context.stage = f"round {done + 1}: {max(worst_db, 0):.3f} dB over the mask"
                 # Where the objective is sensitive, even the tolerance would improve it unduly.
                 gains_from_violation = (
                     not within_db
-                    and worst_db > aim_db / 10
-                    and (self._gain_from_violation_db(built, solution, found) > OPTIMAL_WITHIN_DB)
+                    and worst_db > (0 if self.is_matrix_free else aim_db / 10)
+                    and (self._gain_from_violation_db(built, solution, found) > most_gain_db)
                 )
                 if worst_db > aim_db or gains_from_violation or not is_close:
-                    self.working.prune(_room(program, solution.x), done)
+                    self.working.prune(partial(_room, program, solution.x), done)
+                    self.working.drop_idle(multipliers_of(self.working, program, solution))
                 elif within_db or options.ease is not None or self._is_confirmed(factors, weights):
-                    return self._attempt(Status.SOLVED, built, solution, weights, bound)
+                    proof = self._proof(built, options, solution, bound, final_gap)
+                    is_short = cost - proof.bound > 1.01 * final_gap * abs(cost)
+                    if not (self.is_matrix_free and is_short):
+                        self._keep_binding(options, program, solution)
+                        attempt = attempt_of(self.formulation, self.working, built, solution, proof)
+                        return replace(attempt, overshoot_db=worst_db)
+                    if gap_share < 0.1:
+                        break
+                    # The repair of the duals did less than was expected of it.
+                    gap_share, gap = 0.6 * gap_share, 0.0
                 else:
                     self.working.search_harder()
                     found = self._search(factors, weights, worst_db)
                 for number, peaks in found.items():
                     self.working.add(number, peaks, worst_db)
-                gap = max(min(gap, self.working.useful_gap(worst_db)), final_gap)
+                gap = min(gap, self.working.useful_gap(worst_db))
         assert built is not None
-        return self._attempt(Status.FAILED, built, solution, weights, bound)
+        return failure_of(self.formulation, built, replace(solution, status=Status.FAILED))
+
+    def _best_bound(self, program: Program, solution: Solution, earlier: float) -> float:
+        """Return the best bound so far. Samples only relax the mask, so each round's lasts."""
+        if program.extension is not None:
+            return earlier
+        bound = program.bound(solution.x, solution.z, solution.y)
+        # A residual on a variable with no cost is charged at its present size, so it must be final.
+        is_lasting = not self.is_matrix_free or program.linear[program.unknowns :].all()
+        return max(bound, earlier) if is_lasting else bound
+
+    def _final_gap(
+        self, built: BuiltProgram, options: ProgramOptions, within_db: float | None
+    ) -> float:
+        """Return the duality gap at which to stop, as a share of the cost."""
+        is_peak, loose = self.mask.goal.peak is not None, (within_db or 0) / 100
+        if not self.is_matrix_free:
+            return max(_PEAK_GAP if is_peak else _FINAL_GAP, loose)
+        exact = _MATRIX_FREE_GAP / abs(built.cost.power)
+        return max(exact, loose if options.has_own_cost else 10 * loose)
+
+    def _proof(
+        self,
+        built: BuiltProgram,
+        options: ProgramOptions,
+        solution: Solution,
+        bound: float,
+        gap: float,
+    ) -> Proof:
+        """Return the bound, for as large weights as the duals can vouch for."""
+        program = built.program
+        cost = program.cost(solution.x)
+        if program.extension is not None:
+            # The duals of a user's own terms are not to hand, so the solver's word is taken.
+            return Proof(cost + solution.extra_cost - solution.gap, program.radius)
+        least = cost - max(gap, 1.1 * _FINAL_GAP * (not self.is_matrix_free)) * abs(cost)
+        if built.cost.is_coercive or bound >= least:
+            return Proof(bound, program.radius)
+        proofs = [widest_proof(program, solution, least)]
+        if self.is_matrix_free and options.phases is None:
+            self.context.stage = "widening the bound"
+            covered = self.formulation.build(self.working.covering(), options)
+            assert covered is not None
+            duals = KeyedDuals.of(program, solution.z).on(covered.program)
+            better = repaired(covered.program, replace(solution, z=duals), self.context.tick)
+            proofs.append(widest_proof(covered.program, better, least))
+        return max(proofs, key=lambda proof: (proof.bound >= least, proof.radius))
+
+    def _begin_family(self, options: ProgramOptions) -> None:
+        family = options.ease, options.costs is None, options.guard_db, options.holds_lobes_down
+        if family != self._family:
+            self.back_end.restart()
+            self._family = family
+
+    def _resumed(self, options: ProgramOptions) -> bool:
+        """Take up the samples and the duals of the start, and return whether it had any to suit."""
+        binding, self.context.binding = self.context.binding, None
+        if not (isinstance(self.back_end, MatrixFree) and isinstance(binding, Binding)):
+            return False
+        if not (options.has_own_cost and binding.suits(self.sampler)):
+            return False
+        self.back_end.resume(binding.added_to(self.sampler, self.working), binding.tuning)
+        return True
+
+    def _keep_binding(self, options: ProgramOptions, program: Program, solution: Solution) -> None:
+        if isinstance(self.back_end, MatrixFree) and options.has_own_cost:
+            self.context.binding = Binding.of(
+                self.sampler, self.working, program, solution.z, self.back_end.tuning
+            )
 
     def _sample_peaks_of(self, guess: Complexes) -> None:
         """Add the places where a warm start binds, which saves the rounds that would find them."""
@@ -160,7 +221,6 @@ class Refinement:
     def _solve_program(
         self,
         built: BuiltProgram,
-        options: ProgramOptions,
         gap: float,
         guess: Complexes | None,
         enough: float,
@@ -174,10 +234,6 @@ class Refinement:
                 self.context.latest = lambda: self.formulation.weights(x, built)
             self.context.tick()
 
-        family = options.ease, options.costs is None, options.guard_db, options.holds_lobes_down
-        if family != self._family:
-            self.back_end.restart()
-            self._family = family
         start = None
         if guess is not None and "scale" not in built.columns:
             start = np.ones(len(program.linear))
@@ -206,7 +262,7 @@ class Refinement:
         self, built: BuiltProgram, solution: Solution, found: dict[int, Peaks]
     ) -> float:
         """Return the most that the objective can have gained from the mask's violations."""
-        multipliers = self._multipliers(built.program, solution)
+        multipliers = multipliers_of(self.working, built.program, solution)
         gained = sum(
             multipliers[number].sum() * (from_db(peaks.excess_db.max(initial=0)) - 1)
             for number, peaks in found.items()
@@ -221,71 +277,10 @@ class Refinement:
             limit = self.sampler.regions[number]
             most_db = self.mask.problem.tolerance_db
             if limit is self.mask.goal.peak:
-                most_db = float(to_db(factor)) + 1.1 * _PEAK_AIM_DB
+                most_db = float(to_db(factor)) + 1.1 * self._peak_aim_db
             if worst_excess(limit, weights).violation_db() > most_db:
                 return False
         return True
-
-    def _attempt(
-        self,
-        status: Status,
-        built: BuiltProgram,
-        solution: Solution,
-        weights: Complexes,
-        bound: float,
-    ) -> Attempt:
-        program = built.program
-        size = float(np.linalg.norm(solution.x[: self.sampler.size]))
-        cost, radius = program.cost(solution.x), program.radius
-        if program.extension is not None:
-            # The duals of a user's own terms are not to hand, so the solver's word is taken.
-            cost += solution.extra_cost
-            bound = cost - solution.gap
-        else:
-            # If rounding in the duals spoils the bound over the whole ball, try smaller ones.
-            while (
-                not built.cost.is_coercive
-                and cost - bound > 1.1 * _FINAL_GAP * abs(cost)
-                and radius > 1.01 * size
-            ):
-                radius = max(radius / 10, size)
-                bound = program.bound(solution.x, solution.z, solution.y, radius=radius)
-        # The guard's dual is how much the cost would fall if the guard were e times as wide.
-        duals = {
-            cones.name: float(z[0].sum())
-            for cones, z in zip(program.cones, solution.z, strict=True)
-        }
-        guard_binds = duals.get("guard", 0.0) > 1e-3 * abs(cost)
-        caps: dict[int, float] = defaultdict(float)
-        for name in filter(lambda name: name.startswith("cap"), duals):
-            caps[int(name.split()[1])] += duals[name]
-        is_limited = guard_binds or radius < program.radius
-        return Attempt(
-            status,
-            weights,
-            built.cost.db(cost),
-            built.cost.db(bound) if built.cost.is_telling(bound) else None,
-            float(to_db(self.formulation.units.unit * radius)) if is_limited else None,
-            guard_binds,
-            self._multipliers(program, solution),
-            caps,
-        )
-
-    def _failure(self, status: Status, program: Program, weights: Complexes) -> Attempt:
-        """Return a failure. As a proof of infeasibility, it holds only within any guard."""
-        if not np.isfinite(program.radius):
-            return Attempt(status, weights)
-        energy_db = float(to_db(self.formulation.units.unit * program.radius))
-        return Attempt(
-            status, weights, energy_db=energy_db, guard_binds=status is Status.INFEASIBLE
-        )
-
-    def _multipliers(self, program: Program, solution: Solution) -> list[Floats]:
-        totals = np.zeros(program.operator.shape[1])
-        for cones, z in zip(program.cones, solution.z, strict=True):
-            if isinstance(cones, SampledCones):
-                totals += np.bincount(cones.samples, z[0], len(totals))
-        return self.working.by_region(totals)
 
 
 def _room(program: Program, x: Floats) -> Floats:
@@ -293,7 +288,6 @@ def _room(program: Program, x: Floats) -> Floats:
     room = np.full(program.operator.shape[1], np.inf)
     for cones, moved in zip(program.cones, program.forward(x), strict=True):
         if isinstance(cones, SampledCones):
-            limit = np.abs(cones.offset[0] + x[cones.columns] @ cones.heads)
-            slack = least_eigenvalue(cones.offset + moved) / np.maximum(limit, 1e-300)
+            slack = least_eigenvalue(cones.offset + moved) / np.maximum(cones.limits(x), 1e-300)
             np.minimum.at(room, cones.samples, slack)
     return np.where(np.isinf(room), 0, room)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from arraysynth.mask.check import Mask
-from arraysynth.synthesis.convex.refinement import Attempt
+from arraysynth.synthesis.convex.attempt import Attempt
 from arraysynth.synthesis.convex.solver import ConvexSolver
 
 

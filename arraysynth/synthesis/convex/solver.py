@@ -10,9 +10,11 @@ from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.spec.quantities import FieldOver
 from arraysynth.spec.shapes import ring
-from arraysynth.synthesis.context import SolveContext
+from arraysynth.synthesis.context import Backend, SolveContext
+from arraysynth.synthesis.convex.attempt import Attempt
+from arraysynth.synthesis.convex.choice import Times, chosen_backend
 from arraysynth.synthesis.convex.program.formulation import ALL_FLOORS, ProgramOptions
-from arraysynth.synthesis.convex.refinement import Attempt, Refinement
+from arraysynth.synthesis.convex.refinement import Refinement
 from arraysynth.synthesis.symmetry.reduction import reduce
 
 GUARD_DB = 60.0
@@ -31,15 +33,28 @@ class ConvexSolver:
         self.mask, self.context = mask, context
         ceiling = _lobe_ceiling(mask)
         regions = [*mask.bounded, *filter(None, [ceiling])]
-        solver = context.solver or ("CLARABEL" if mask.has_cvxpy_terms else None)
         reduction = reduce(mask, regions, free_phase=free_phase)
-        self.refinement = Refinement(mask, regions, reduction, context, solver)
-        is_small = mask.model.active.sum() <= SMALL_ELEMENTS and solver is None
+        self.times = Times.of(mask, regions, reduction)
+        backend = chosen_backend(mask, context.backend, self.times)
+        self.refinement = Refinement(mask, regions, reduction, context, backend)
         self.options = ProgramOptions(
-            _SMALL_GUARD_DB if is_small else GUARD_DB,
+            self._first_guard_db(),
             lobes=self._untied(mask.lobes.usual_peaks()) if mask.lobes else None,
             lobe_ceiling=ceiling,
         )
+
+    def hand_over(self, backend: Backend) -> None:
+        """Go on with another back end, from first samples of its own."""
+        own = self.refinement
+        self.refinement = Refinement(
+            self.mask, own.sampler.regions, own.reduction, self.context, backend
+        )
+        self.vary(guard_db=self._first_guard_db())
+
+    def _first_guard_db(self) -> float:
+        is_small = self.mask.model.active.sum() <= SMALL_ELEMENTS
+        is_precise = self.refinement.backend == "interior_point"
+        return _SMALL_GUARD_DB if is_small and is_precise else GUARD_DB
 
     def vary(self, **changes: Any) -> None:
         """Change some of the options."""

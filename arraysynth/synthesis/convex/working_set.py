@@ -1,14 +1,17 @@
 """The samples at which each region's limit is imposed, and how they follow the pattern's peaks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.mask.cases import Samples
+from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.mesh import Keep
 from arraysynth.mask.regions.search import Peaks, find_peaks
-from arraysynth.synthesis.convex.program.sampling import Sampler
+from arraysynth.solvers.program import Form
+from arraysynth.synthesis.convex.program.sampling import Batch, Sampler
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class _Policy:
             for those added since.
         stride: Every so many of the first samples stays, to hold the pattern down.
         rough_from_db, rough_gap: From this violation up, solves stop at this duality gap per dB.
+        least_cell: A sample stands for the peaks within at least this share of a lobe.
+        idle_rounds: If given, samples go once they have not bound for this many rounds instead.
     """
 
     density: float
@@ -36,6 +41,8 @@ class _Policy:
     stride: int
     rough_from_db: float
     rough_gap: float
+    least_cell: float = 0.01
+    idle_rounds: int | None = None
 
 
 # A row of a matrix costs its share of every iteration; a sample of a transform costs little; and
@@ -44,6 +51,12 @@ _DENSE = _Policy(1.5, 3, 0.5, 0.25, 10, 0.1, 0.03, 6, 0.05, 0.03)
 _STRUCTURED = _Policy(2, 6, 2, -1e6, 1, 0.5, 0.5, 2, 2.0, 0.01)
 _LARGE = _Policy(5, 15, 2, -1e6, 1, 0.5, 0.5, 2, 2.0, 0.01)
 _LARGE_FROM = 1000
+# Without a factorisation rounds are many and short, and each sample costs its share of every step.
+_PRODUCTS = _Policy(0.3, 2, 1, 0.5, 0, 0, 0, 1, 0, 0.02, least_cell=0.05, idle_rounds=4)
+_FEW_SAMPLES = 500
+_MOST_NEIGHBOURS = 600
+_WORST_SHARE = 0.5
+_COVER_DENSITY = 2.0
 
 
 class WorkingSet:
@@ -56,18 +69,31 @@ class WorkingSet:
         self._keep: Keep | None = reduction.in_wedge if has_turns else None
         self._is_quick = True
         self._policy = policy = _DENSE
-        if sampler.is_structured:
+        if sampler.form is Form.PRODUCTS:
+            self._policy = policy = _PRODUCTS
+        elif sampler.is_structured:
             self._policy = policy = _LARGE if sampler.size > _LARGE_FROM else _STRUCTURED
+        # The search sees only magnitudes, so a floor's first samples must hold the pattern's sign.
+        # Those of a peak in the objective must hold all of the pattern down.
+        held = [limit.is_floor or limit is sampler.mask.goal.peak for limit in sampler.regions]
         self.batches = [
-            sampler.batch(
-                limit.samples(policy.density, policy.edge_density, self._keep), limit.channel
-            )
-            for limit in sampler.regions
+            self._grid(limit, max(policy.density, _DENSE.density * is_held))
+            for limit, is_held in zip(sampler.regions, held, strict=True)
         ]
         self._first_count = len(self)
+        self._idle = np.zeros(0, dtype=np.intp)
 
     def __len__(self) -> int:
         return sum(len(batch.serials) for batch in self.batches)
+
+    def _grid(self, limit: RegionLimit, density: float) -> Batch:
+        samples = limit.samples(density, self._policy.edge_density, self._keep)
+        return self._sampler.batch(samples, limit.channel)
+
+    def covering(self) -> list[Batch]:
+        """Return the batches, each with a grid that resolves all of its region."""
+        parts = zip(self.batches, self._sampler.regions, strict=True)
+        return [batch + self._grid(limit, _COVER_DENSITY) for batch, limit in parts]
 
     def by_region(self, values: Floats) -> list[Floats]:
         """Split one value per sample into one array per region."""
@@ -101,22 +127,45 @@ class WorkingSet:
         """Add a region's violating peaks, and those near them that no sample stands for yet."""
         limit, known = self._sampler.regions[number], self.batches[number]
         least_db = self._policy.neighbours_from * max(violation_db, 1e-3)
+        if self._policy.idle_rounds is not None and len(peaks.around_db) > _MOST_NEIGHBOURS:
+            least_db = max(least_db, np.sort(peaks.around_db)[-_MOST_NEIGHBOURS])
         every = Samples.joined(
             [known.samples, peaks.samples, peaks.around[peaks.around_db > least_db]]
         )
-        cell = limit.lobe * float(np.clip(0.1 * np.sqrt(max(violation_db, 0)), 0.01, 0.1))
+        cell = limit.lobe * float(
+            np.clip(0.1 * np.sqrt(max(violation_db, 0)), self._policy.least_cell, 0.1)
+        )
         is_new = np.zeros(len(every), dtype=bool)
         is_new[limit.distinct(every, cell)] = True
-        is_new[len(known.serials) + np.flatnonzero(peaks.excess_db > 0)] = True
+        # Samples that an unfinished solve still breaks need no twins.
+        if self._policy.idle_rounds is None:
+            is_new[len(known.serials) + np.flatnonzero(peaks.excess_db > 0)] = True
+        else:
+            worst = (peaks.excess_db > _WORST_SHARE * peaks.excess_db.max(initial=0)).sum()
+            is_new[limit.distinct(every[: len(known.serials) + int(worst)], cell / 20)] = True
         is_new[: len(known.serials)] = False
         self.batches[number] = known + self._sampler.batch(every[is_new], limit.channel)
 
-    def prune(self, room: Floats, rounds_done: int) -> None:
+    def drop_idle(self, multipliers: list[Floats]) -> None:
+        """Drop the samples that have had no multiplier for the policy's `idle_rounds`."""
+        if self._policy.idle_rounds is None or len(self) < _FEW_SAMPLES:
+            return
+        count = max((batch.serials.max(initial=0) for batch in self.batches), default=0) + 1
+        self._idle = np.pad(self._idle, (0, max(count - len(self._idle), 0)))
+        for number, (batch, part) in enumerate(zip(self.batches, multipliers, strict=True)):
+            self._idle[batch.serials] = idle = np.where(part > 0, 0, self._idle[batch.serials] + 1)
+            # Where nothing binds yet, a few samples keep the program's variables in use.
+            is_kept = (idle <= self._policy.idle_rounds) | (np.arange(len(idle)) < 2)
+            if self._sampler.regions[number].is_floor:
+                is_kept |= batch.serials < self._first_count
+            self.batches[number] = batch[is_kept]
+
+    def prune(self, room: Callable[[], Floats], rounds_done: int) -> None:
         """Thin out samples with much room. It stops after a few rounds, so that none can cycle."""
         policy = self._policy
         if rounds_done >= policy.prunings:
             return
-        for number, part in enumerate(self.by_region(room)):
+        for number, part in enumerate(self.by_region(room())):
             batch = self.batches[number]
             is_first = batch.serials < self._first_count
             is_near = part < np.where(is_first, policy.first_room, policy.later_room)

@@ -60,7 +60,7 @@ def solve_spectrum(mask: Mask, context: SolveContext, sidelobe_db: float) -> Spe
     candidates = _Candidates(mask, sidelobe_db)
     chosen = np.zeros(len(candidates.turns), dtype=bool)
     chosen[::_STRIDE] = chosen[candidates.ends] = True
-    back_end = context.back_end(context.solver)
+    back_end = context.back_end("cvxpy" if context.backend == "cvxpy" else "interior_point")
     for _ in range(30):
         program = candidates.program(np.flatnonzero(chosen))
         if program is None:

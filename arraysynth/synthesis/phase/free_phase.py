@@ -11,7 +11,7 @@ from arraysynth.core.arrays import Complexes
 from arraysynth.mask.check import Mask
 from arraysynth.mask.score import Rank
 from arraysynth.synthesis.context import Outcome, SolveContext
-from arraysynth.synthesis.convex.refinement import Attempt
+from arraysynth.synthesis.convex.attempt import Attempt
 from arraysynth.synthesis.convex.solver import LOBE_ROUNDS, ConvexSolver
 
 _STEPS = 40

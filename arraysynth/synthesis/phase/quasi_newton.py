@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from arraysynth.core.arrays import Floats
+from arraysynth.solvers.lbfgs import LimitedMemory
 
 Smooth = Callable[[Floats], tuple[float, Floats]]
 """Returns a value and its gradient."""
@@ -20,14 +21,14 @@ _TRIALS = 25
 class QuasiNewton:
     """BFGS, or its limited-memory form for many unknowns.
 
-    SciPy's BFGS takes n³ operations a step, and its L-BFGS-B cannot be restarted with its memory.
+    SciPy's BFGS takes n³ operations a step, and cannot be restarted with what it has learnt.
     Its `BFGS` update strategy copies the matrix twice a step, where this updates it in place.
     """
 
     def __init__(self, size: int) -> None:
         self._is_full = size <= _FULL_UP_TO
         self._inverse: Floats | None = None
-        self._pairs: list[tuple[Floats, Floats, float]] = []
+        self._memory = LimitedMemory(_MEMORY)
 
     def minimise(
         self,
@@ -44,9 +45,10 @@ class QuasiNewton:
             monitor(x)
             found = self._search(function, x, value, gradient)
             if found is None:
-                if self._inverse is None and not self._pairs:
+                if self._inverse is None and not self._memory:
                     break
-                self._inverse, self._pairs = None, []
+                self._inverse = None
+                self._memory.clear()
                 continue
             earlier_x, earlier_gradient = x, gradient
             x, value, gradient = found
@@ -85,24 +87,16 @@ class QuasiNewton:
         """Apply the estimate of the inverse Hessian."""
         if self._inverse is not None:
             return np.asarray(blas.dsymv(1.0, self._inverse, gradient), dtype=float)
-        if not self._pairs:
-            return gradient * (0.01 / max(float(np.linalg.norm(gradient)), 1e-100))
-        result, shares = gradient.copy(), []
-        for step, change, curvature in reversed(self._pairs):
-            shares.append(step @ result / curvature)
-            result -= shares[-1] * change
-        _, change, curvature = self._pairs[-1]
-        result *= curvature / (change @ change)
-        for step, change, curvature in self._pairs:
-            result += (shares.pop() - change @ result / curvature) * step
-        return result
+        if self._memory:
+            return self._memory.solve(gradient)
+        return gradient * (0.01 / max(float(np.linalg.norm(gradient)), 1e-100))
 
     def _update(self, step: Floats, change: Floats) -> None:
         curvature = float(step @ change)
         if curvature <= 1e-10 * np.linalg.norm(step) * np.linalg.norm(change):
             return
         if not self._is_full:
-            self._pairs = [*self._pairs[1 - _MEMORY :], (step, change, curvature)]
+            self._memory.learn(step, change, curvature)
             return
         if self._inverse is None:
             self._inverse = np.eye(len(step), order="F") * float(step @ step / curvature)

@@ -89,8 +89,11 @@ class Reduction:
         return np.asarray(nearest / np.linalg.norm(nearest, axis=1, keepdims=True))
 
     def checked_size(self) -> int:
-        """Return the number of unknowns, or refuse a Newton matrix that would be too large."""
-        remedy = "Use fewer elements, subarrays, or a mask and steering that keep more symmetry."
+        """Return the number of unknowns, or refuse them if they are too many for a matrix."""
+        remedy = (
+            "Use fewer elements, subarrays, or more symmetry. The matrix-free back end has no such "
+            "limit where the elements share one pattern."
+        )
         limits.check_limit("unknowns", self.basis.shape[1], limits.UNKNOWNS, remedy)
         return int(self.basis.shape[1])
 

@@ -69,8 +69,17 @@ def _limited(seconds):
         signal.signal(signal.SIGPROF, earlier)
 
 
+def _backend(context):
+    """Two seeds in seven go to the matrix-free back end, which small problems never choose."""
+    kinds = [item.get("kind") for item in tables_in(context.table) if isinstance(item, dict)]
+    has_cvxpy_terms = {"cvxpy_constraints", "cvxpy_cost"} & {*kinds}
+    return "matrix_free" if context.seed % 7 in (3, 5) and not has_cvxpy_terms else "native"
+
+
 def _run(context, is_clash):
-    answer = context.package.solve(context.table)
+    answer = context.package.solve(context.table, backend=_backend(context))
+    if answer.design is not None and "matrix-free" in answer.design.method:
+        context.counts.append(f"matrix-free: {answer.status}")
     context.status, context.message = answer.status, answer.message[:200]
     if answer.status == "solver_error":
         context.report("solver-error", answer.message)

@@ -76,6 +76,15 @@ def test_the_back_ends_agree(name, seed):
     assert native.objective_db == pytest.approx(reference.objective_db, abs=0.01)
 
 
+@pytest.mark.parametrize("name", kinds(np.random.default_rng(0)))
+def test_the_matrix_free_back_end_agrees_with_the_interior_point(name):
+    problem = kinds(np.random.default_rng(0))[name]
+    free, interior = (syn.solve(problem, backend=key) for key in ("matrix_free", "interior_point"))
+    assert free.status == "optimal"
+    assert "interior point" not in free.method
+    assert free.objective_db == pytest.approx(interior.objective_db, abs=0.01)
+
+
 @pytest.mark.parametrize(
     "goal",
     [{"kind": "weight_energy"}, {"kind": "max_weight"}, {"kind": "peak_sidelobe", "start": 12}],

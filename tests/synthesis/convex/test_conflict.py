@@ -31,7 +31,7 @@ def is_feasible(problem, *, min_db=-1.0, start=18.0, max_db=-30.0, **options):
         return False
 
 
-@pytest.mark.parametrize("backend", ["native", "cvxpy"])
+@pytest.mark.parametrize("backend", ["native", "matrix_free", "cvxpy"])
 def test_a_conflict_names_its_constraints_and_a_place_in_each(backend):
     conflict = conflict_of(
         TIGHT.replace(constraints=TIGHT.constraints[:2]) if backend == "cvxpy" else TIGHT,

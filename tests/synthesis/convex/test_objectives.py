@@ -1,4 +1,4 @@
-"""Each objective against a closed form or a model written by hand, on both back ends."""
+"""Each objective against a closed form or a model written by hand, on every back end."""
 
 import functools
 
@@ -13,7 +13,7 @@ LINE = syn.linear(20)
 SQUARE = syn.rectangular(0.5, shape=(7, 6))
 
 
-@pytest.fixture(params=["native", "cvxpy"])
+@pytest.fixture(params=["native", "matrix_free", "cvxpy"])
 def solve(request):
     return functools.partial(syn.solve, backend=request.param)
 

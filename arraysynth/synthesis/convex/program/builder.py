@@ -1,7 +1,7 @@
 """Collects cones, equalities and a cost by name, and assembles the solver's `Program`."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,7 @@ class Builder:
         self.unknowns = self.size = operator.shape[2]
         self.columns: dict[str, int] = {}
         self.quadratic: Floats | None = None
+        self.squares: Callable[[Floats], Floats] | None = None
         self.constant = 0.0
         self._linear: list[tuple[Ints, Floats | float]] = []
         self._sampled: dict[int, list[_Sampled]] = defaultdict(list)
@@ -124,6 +125,7 @@ class Builder:
             targets,
             radius,
             radius_per_cost,
+            squares=self.squares,
         )
 
     def _declare(self, value: Affine) -> None:

@@ -1,12 +1,15 @@
 """The cost of a cone program: the problem's objective, an easing, or a sum of magnitudes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
+from arraysynth.solvers.program import Form
 from arraysynth.synthesis.convex.program.builder import Builder
+from arraysynth.synthesis.convex.program.products import mean_square_product
 from arraysynth.synthesis.convex.program.units import Units
 from arraysynth.synthesis.convex.program.weight_cones import bound_each, orbit_magnitudes
 
@@ -62,9 +65,13 @@ def weighted_sum_cost(builder: Builder, units: Units, prices: Floats) -> Cost:
 
 @dataclass(frozen=True, eq=False)
 class _Quadratic:
-    """A mean square as size · (xᵀ matrix x + 2 linearᵀx + constant), with a diagonal near 1."""
+    """A mean square as size · (xᵀPx / 2 + linearᵀx + constant), where P's diagonal is near 2.
 
-    matrix: Floats
+    P is a `matrix`, or else a `product`.
+    """
+
+    matrix: Floats | None
+    product: Callable[[Floats], Floats] | None
     linear: Floats
     constant: float
     size: float
@@ -111,29 +118,45 @@ class GoalCost:
         if goal.own is not None:
             return Cost(power=0.5)
         square = self._mean_square
-        builder.quadratic, builder.constant = 2 * square.matrix, square.constant
-        builder.cost(np.arange(builder.unknowns), 2 * square.linear)
+        builder.quadratic, builder.squares = square.matrix, square.product
+        builder.constant = square.constant
+        builder.cost(np.arange(builder.unknowns), square.linear)
         return Cost(np.sqrt(square.size), 0.5)
 
     @cached_property
     def _mean_square(self) -> _Quadratic:
-        sampler, rule = self._units.sampler, self._goal.quadrature
-        parts, count = sampler.parts, sampler.size
-        matrix, linear, constant = np.zeros((count, count)), np.zeros(count), 0.0
+        units, rule = self._units, self._goal.quadrature
+        sampler, count = units.sampler, units.sampler.size
+        rows = np.zeros((0, count))
         if self._goal.linear is not None:
-            rows = self._units.real_rows(self._goal.linear)
-            matrix = rows.T @ rows
-        if rule is not None:
+            rows = units.real_rows(self._goal.linear)
+        is_product = sampler.form is Form.PRODUCTS and (sampler.is_structured or rule is None)
+        matrix, linear, constant = None if is_product else rows.T @ rows, np.zeros(count), 0.0
+        if rule is not None and (matrix is not None or rule.target.any()):
             samples, constant = rule.field.samples, float(rule.shares @ rule.target**2)
             step = len(samples) if sampler.is_structured else _QUADRATURE_BLOCK
             for start in range(0, len(samples), step):
-                block = slice(start, start + step)
+                block, parts = slice(start, start + step), sampler.parts
                 batch = sampler.batch(samples[block], rule.field.channel)
-                operator, gains = sampler.operator([batch]), self._units.unit * batch.gains
-                matrix += operator.gram(np.eye(parts)[:, :, None] * (rule.shares[block] * gains**2))
-                linear -= operator.adjoint(
-                    np.eye(parts, 1) * (rule.shares * rule.target)[block] * gains
-                )
-        matrix = np.tril(matrix) + np.tril(matrix, -1).T
-        size = float(matrix.trace() / count) or 1.0
-        return _Quadratic(matrix / size, linear / size, constant / size, size)
+                operator, gains = sampler.operator([batch]), units.unit * batch.gains
+                if matrix is not None:
+                    powers = rule.shares[block] * gains**2
+                    matrix += operator.gram(np.eye(parts)[:, :, None] * powers)
+                targets = (rule.shares * rule.target)[block] * gains
+                linear -= operator.adjoint(np.eye(parts, 1) * targets)
+        if matrix is not None:
+            matrix = np.tril(matrix) + np.tril(matrix, -1).T
+            size = float(matrix.trace() / count) or 1.0
+            return _Quadratic(2 * (matrix / size), None, 2 * (linear / size), constant / size, size)
+        product = self._product(rows)
+        probe = np.random.default_rng(0).choice([-1.0, 1.0], count)
+        size = float(probe @ product(probe) / count) or 1.0
+        scaled = 2 * linear / size, constant / size
+        return _Quadratic(None, lambda x: product(x) * (2 / size), *scaled, size)
+
+    def _product(self, rows: Floats) -> Callable[[Floats], Floats]:
+        units, rule = self._units, self._goal.quadrature
+        if rule is None:
+            return lambda x: (rows @ x) @ rows
+        shares = rule.shares * units.unit**2
+        return mean_square_product(units.mask.model, units.reduction, rule.field, shares)

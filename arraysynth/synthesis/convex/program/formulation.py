@@ -12,7 +12,7 @@ from arraysynth.mask.cvxpy_terms import convex_terms
 from arraysynth.mask.model import unit_rows
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.response import LinearResponse
-from arraysynth.solvers.program import Extension, Program
+from arraysynth.solvers.program import Extension, Form, Program
 from arraysynth.synthesis.convex.program.builder import Affine, Builder
 from arraysynth.synthesis.convex.program.costs import (
     SIDELOBE,
@@ -126,7 +126,8 @@ class Formulation:
         program = builder.program(np.inf if cost.is_coercive else radius, cost.radius_per_cost)
         if program is None:
             return None
-        program = replace(program, extension=self._extension(options))
+        sizes = self._sampler.row_sizes(batches)
+        program = replace(program, extension=self._extension(options), sizes=sizes)
         return BuiltProgram(program, cost, builder.columns, scales)
 
     def _scale(self, number: int, options: ProgramOptions, one: str) -> dict[str, float]:
@@ -151,7 +152,7 @@ class Formulation:
             reference = unit_rows(builder.operator.forward(self.units.unknowns(phases)).T).T
         first = 0
         for limit, batch, scale in zip(self._sampler.regions, batches, scales, strict=True):
-            samples, keys = first + np.arange(len(batch.serials)), 2 * batch.serials
+            samples, keys = first + np.arange(len(batch.serials)), batch.keys
             first += len(samples)
             if not scale:
                 continue
@@ -166,7 +167,7 @@ class Formulation:
             if limit.is_floor:
                 along = batch.phases if reference is None else reference[:, samples]
                 builder.sampled(keys, samples, (along * gains)[None], head)
-            elif parts == 1:
+            elif parts == 1 and self._sampler.form is not Form.PRODUCTS:
                 builder.sampled(keys, samples, -gains[None, None], head)
                 builder.sampled(keys + 1, samples, gains[None, None], head)
             else:

@@ -187,6 +187,9 @@ class LatticeOperator:
     def matrix(self) -> Floats:
         return self._matrix
 
+    def within(self, precision: float) -> "LatticeOperator":
+        return self
+
     @cached_property
     def _sum_turn(self) -> Complexes:
         return phasors(self._gram.sum_offset[None], -self._offsets)[:, 0]

@@ -10,13 +10,17 @@ from arraysynth.core.arrays import Bools, Floats, Ints
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.limit import RegionLimit
-from arraysynth.solvers.program import DenseOperator, Operator
+from arraysynth.mask.response import PatternSamples
+from arraysynth.solvers.program import DenseOperator, Form, Operator, RowSizes
 from arraysynth.spec.quantities import TOTAL, Channel
 from arraysynth.synthesis.convex.program.lattice import LatticeGram, LatticeOperator, split_parts
+from arraysynth.synthesis.convex.program.products import ProductOperator, beam_cells, squared_rows
 from arraysynth.synthesis.symmetry.reduction import Reduction
 
 # With fewer rows per sample than this, a matrix beats the transforms' fixed costs.
 _STRUCTURED_FROM = 90
+# Transforms of an array that is not flat are three-dimensional, and pay only from this size.
+_SOLID_FROM = 3000
 _BLOCK_TERMS = 1 << 18
 
 
@@ -29,53 +33,74 @@ class Batch:
         gains: The element pattern's magnitude where the operator leaves it out, and else 1.
         rows: Shape (k, m, n), with k = 0 when the operator is structured.
         phases: Shape (k, m): the unit vector that stands for zero phase.
+        sizes: The squared length of each sample's rows, for a back end that uses products alone.
     """
 
+    channel: Channel
     samples: Samples
     serials: Ints
     gains: Floats
     rows: Floats
     phases: Floats
+    sizes: Floats
+
+    @property
+    def keys(self) -> Ints:
+        """The keys of the samples' cones. A second cone at a sample takes the next."""
+        return 2 * self.serials
 
     def __getitem__(self, kept: Bools) -> "Batch":
         own = self.samples[kept], self.serials[kept], self.gains[kept]
-        return Batch(*own, self.rows[:, kept], self.phases[:, kept])
+        return Batch(self.channel, *own, self.rows[:, kept], self.phases[:, kept], self.sizes[kept])
 
     def __add__(self, other: "Batch") -> "Batch":
         return Batch(
+            self.channel,
             Samples.joined([self.samples, other.samples]),
             np.concatenate([self.serials, other.serials]),
             np.concatenate([self.gains, other.gains]),
             np.concatenate([self.rows, other.rows], axis=1),
             np.concatenate([self.phases, other.phases], axis=1),
+            np.concatenate([self.sizes, other.sizes]),
         )
+
+
+def has_lattice_gram(mask: Mask, regions: list[RegionLimit], reduction: Reduction) -> bool:
+    """Return whether Gram matrices can be gathered from transforms, and gain by it."""
+    return (
+        mask.model.array.lattice is not None
+        and mask.model.antenna.is_factored
+        and mask.problem.subarrays is None
+        and all(limit.channel.port == "sum" for limit in regions)
+        and reduction.basis.shape[1] * (1 if reduction.is_real else 2) >= _STRUCTURED_FROM
+    )
+
+
+def has_fast_products(mask: Mask) -> bool:
+    """Return whether products by transforms beat those with a stored matrix."""
+    array = mask.model.array
+    return mask.model.antenna.is_factored and (array.is_planar or len(array) >= _SOLID_FROM)
 
 
 class Sampler:
-    """Turns samples of `regions` into rows of the map from the unknowns to the pattern."""
+    """Turns samples of `regions` into the map from the unknowns to the pattern, in some `form`.
+
+    Attributes:
+        is_structured: Whether that map is made of transforms, so that samples are nearly free.
+    """
 
     def __init__(
-        self, mask: Mask, regions: list[RegionLimit], reduction: Reduction, *, dense: bool
+        self, mask: Mask, regions: list[RegionLimit], reduction: Reduction, form: Form
     ) -> None:
-        self.mask, self.regions, self.reduction = mask, regions, reduction
+        self.mask, self.regions, self.reduction, self.form = mask, regions, reduction, form
         model = self._model = mask.model
-        self.size = reduction.checked_size()
+        has_transforms = form is Form.PRODUCTS and has_fast_products(mask)
+        self.size = reduction.basis.shape[1] if has_transforms else reduction.checked_size()
         self.parts = (1 if reduction.is_real else 2) * model.components(TOTAL)
-        is_structured = (
-            not dense
-            and model.array.lattice is not None
-            and model.antenna.is_factored
-            and mask.problem.subarrays is None
-            and all(limit.channel.port == "sum" for limit in regions)
-            and self.size * self.parts >= _STRUCTURED_FROM
-        )
-        self._gram = LatticeGram(model.array, model.centre, reduction) if is_structured else None
+        has_gram = form is Form.GRAM and has_lattice_gram(mask, regions, reduction)
+        self._gram = LatticeGram(model.array, model.centre, reduction) if has_gram else None
+        self.is_structured = has_gram or has_transforms
         self._serial = 0
-
-    @property
-    def is_structured(self) -> bool:
-        """Whether samples are nearly free, as they are on a lattice."""
-        return self._gram is not None
 
     def batch(self, samples: Samples, channel: Channel) -> Batch:
         """Return the batch for samples of one channel."""
@@ -96,16 +121,33 @@ class Sampler:
         if lobes is not None:
             # Under a floor, the pattern takes the sign of the nearest lobe.
             phases *= lobes.sign_at(model.cases.offsets(samples))
-        gains = model.element_gain(samples, channel) if self.is_structured else np.ones(count)
-        return Batch(samples, serials, gains, rows, phases)
+        gains = np.ones(count) if self._gram is None else model.element_gain(samples, channel)
+        sizes = np.zeros(count)
+        if self.form is Form.PRODUCTS and not self.is_structured:
+            sizes = np.einsum("kmn,kmn->km", rows, rows).max(axis=0)
+        elif self.form is Form.PRODUCTS and count:
+            sizes = squared_rows(model, self.reduction, PatternSamples(channel, samples))
+        return Batch(channel, samples, serials, gains, rows, phases, sizes)
 
     def operator(self, batches: list[Batch]) -> Operator:
         """Return the map onto all the batches' samples, in order."""
-        samples = Samples.joined([batch.samples for batch in batches])
-        if self._gram is not None and len(samples):
-            return LatticeOperator(self._gram, self._model.cases.offsets(samples))
+        parts = [PatternSamples(batch.channel, batch.samples) for batch in batches]
+        if self._gram is not None and any(parts):
+            return LatticeOperator(self._gram, self._offsets(batches))
+        if self.is_structured and any(parts):
+            return ProductOperator(self._model, self.reduction, parts)
         rows = [batch.rows for batch in batches if batch.rows.size]
         limits.check_memory(
             "the matrix of samples", 24 * sum(part.size for part in rows), "Use a smaller array."
         )
         return DenseOperator(np.concatenate([np.zeros((self.parts, 0, self.size)), *rows], axis=1))
+
+    def row_sizes(self, batches: list[Batch]) -> RowSizes | None:
+        """Return a program's `sizes`, if its back end needs them."""
+        if self.form is not Form.PRODUCTS:
+            return None
+        sizes = np.concatenate([np.zeros(0), *(batch.sizes for batch in batches)])
+        return RowSizes(sizes, beam_cells(self._model, self._offsets(batches)))
+
+    def _offsets(self, batches: list[Batch]) -> Floats:
+        return self._model.cases.offsets(Samples.joined([batch.samples for batch in batches]))

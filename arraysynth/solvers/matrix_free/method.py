@@ -1,0 +1,201 @@
+"""The proximal method of multipliers, a short run at a time."""
+
+import functools
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arraysynth.core.arrays import Floats
+from arraysynth.solvers.duals import KeyedDuals
+from arraysynth.solvers.lbfgs import LimitedMemory
+from arraysynth.solvers.matrix_free import stiffness
+from arraysynth.solvers.matrix_free.accuracy import Accuracy, tightened
+from arraysynth.solvers.matrix_free.lagrangian import Lagrangian, Penalties, Point
+from arraysynth.solvers.matrix_free.metric import Metric
+from arraysynth.solvers.program import Form, Monitor, Program, SampledCones, Solution, Status
+from arraysynth.solvers.starts import least_room
+
+_MEMORY = 12
+_STEPS_PER_CALL = 100
+_STEPS_PER_UPDATE = 100
+# Each minimisation stops once its error is this share of the way that it has come.
+_INEXACT = 0.9
+# The penalty is _REACH · balance and the damping balance / _REACH, so that a minimisation takes
+# about _REACH steps. The balance is a lean times the size of the duals over that of x.
+_REACH = 25.0
+_FIRST_BALANCE = 10.0
+_CURVED_BALANCE = 24.0
+_FIRST_LEAN, _LEAST_LEAN, _MOST_LEAN, _LEAN_STEP = 3.0, 0.5, 100.0, 1.25
+# The preconditioner is sketched again after every so many calls.
+_RENEWAL = 8
+# Multipliers this large beside the cost, or a bound of twice the cost, are the usual signs of an
+# infeasible program.
+_DOUBTFUL_SENSITIVITY = 40.0
+_PATIENCE = 4000
+_MOST_STEPS = 60_000
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a solve has learnt of its problem. A balance of 0 is yet to be chosen."""
+
+    balance: float = 0.0
+    lean: float = _FIRST_LEAN
+    is_long: bool = False
+
+
+class MatrixFree:
+    """Solves a sequence of programs, each from where the one before stopped.
+
+    A call takes only about a hundred steps, since new samples are worth more than further steps on
+    the old ones. It may therefore end unfinished, and the next call goes on.
+    """
+
+    name = "matrix-free"
+    form = Form.PRODUCTS
+
+    def __init__(self) -> None:
+        self._is_wary = True
+        self.restart()
+
+    def try_harder(self) -> None:
+        self._is_wary = False
+        self.restart()
+
+    def restart(self) -> None:
+        self._x: Floats | None = None
+        self._duals = KeyedDuals()
+        self._memory = LimitedMemory(_MEMORY)
+        self.tuning = Tuning()
+        self._calls = self._steps = self._record_step = 0
+        self._record, self._is_warm = np.inf, False
+
+    def resume(self, duals: KeyedDuals, tuning: Tuning) -> None:
+        """Start the next solve from the duals and the tuning of a like problem."""
+        self._duals, self.tuning = duals, tuning
+
+    def solve(
+        self,
+        program: Program,
+        goal: float,
+        guess: Floats | None,
+        monitor: Monitor,
+        enough: float = -np.inf,
+    ) -> Solution:
+        """Iterate until the cost is within the share `goal` of its bound, or for a while."""
+        began = self._steps
+        known = enough / (1 + np.sign(enough) * min(goal, 0.5)) if self._calls else -np.inf
+        with np.errstate(all="ignore"):
+            accuracy = self._iterate(program, goal, guess, monitor, known)
+        status, x = self._status(accuracy, goal), accuracy.solution.x
+        if status is Status.UNFINISHED and self._x is not None:
+            # A level that is raised to its worst sample would hide the other peaks from a search.
+            x = np.clip(self._x, x - np.abs(x) / 10, x + np.abs(x) / 10)
+        solution = replace(accuracy.solution, status=status, x=x, iterations=self._steps - began)
+        if status in (Status.DOUBTFUL, Status.FAILED):
+            self.restart()
+        return solution
+
+    def _status(self, accuracy: Accuracy, goal: float) -> Status:
+        if accuracy.worst <= goal:
+            self._record, self._record_step = np.inf, self._steps
+            return Status.SOLVED
+        if accuracy.worst < 0.8 * self._record:
+            self._record, self._record_step = accuracy.worst, self._steps
+        if self._is_wary and (accuracy.sensitivity > _DOUBTFUL_SENSITIVITY or accuracy.gap < -1):
+            return Status.DOUBTFUL
+        has_stalled = self._steps - self._record_step > max(_PATIENCE, self._record_step / 2)
+        is_lost = has_stalled or self._steps > _MOST_STEPS or not np.isfinite(accuracy.worst)
+        return Status.FAILED if is_lost else Status.UNFINISHED
+
+    def _iterate(
+        self, exact: Program, goal: float, guess: Floats | None, monitor: Monitor, known: float
+    ) -> Accuracy:
+        program = replace(exact, operator=exact.operator.within(_precision(exact)))
+        metric = Metric(program)
+        point = Point.at(program, self._start(program, metric, guess))
+        duals, last = self._duals.on(program), self._steps + _STEPS_PER_CALL
+        offsets = tightened(program, point.x, duals, goal)
+        penalties = self._penalties(program, metric, point.x, duals, monitor)
+        most_gradient = np.inf
+        while True:
+            function = Lagrangian(program, metric, penalties, offsets, point, duals)
+            self._minimise(function, most_gradient, monitor)
+            point, duals = function.point, function.duals
+            accuracy = Accuracy.of(program, metric, function, goal, known)
+            if not accuracy.worst > goal or self._steps >= last:
+                break
+            # When only the residual keeps the gap open, a more exact minimisation closes it.
+            is_near = replace(accuracy, gap=accuracy.gap - accuracy.unproved).worst <= goal
+            most_gradient = function.gradient_size / 4 if is_near else np.inf
+        self._x, self._duals = point.x, KeyedDuals.of(program, duals)
+        self._rebalance(program, metric, accuracy, goal)
+        return accuracy
+
+    def _start(self, program: Program, metric: Metric, guess: Floats | None) -> Floats:
+        if self._x is not None and len(self._x) == len(program.linear):
+            return metric.on_plane(self._x)
+        self._memory, self._calls, self._is_warm = LimitedMemory(_MEMORY), 0, guess is not None
+        x = np.zeros(len(program.linear)) if guess is None else guess
+        return least_room(program, metric.on_plane(x))
+
+    def _penalties(
+        self, program: Program, metric: Metric, x: Floats, duals: list[Floats], monitor: Monitor
+    ) -> Penalties:
+        self._calls += 1
+        cones, is_curved = metric.cones, program.least_curvature > 0
+        balance = self.tuning.balance or (_CURVED_BALANCE if is_curved else _FIRST_BALANCE)
+        self.tuning = Tuning(
+            balance, self.tuning.lean, self.tuning.is_long or self._calls >= _RENEWAL
+        )
+        if self._is_warm or self._calls > 1:
+            # A wide sketch pays only in a solve that has shown itself to be long.
+            boosts = stiffness.boosts(program, x, duals if self.tuning.is_long else None)
+            cones = list(map(np.multiply, cones, boosts.factors))
+            if self._calls % _RENEWAL == 0 or not len(self._memory.stiff):
+                tick = functools.partial(monitor, x)
+                self._memory.stiff = stiffness.preconditioner(program, metric, boosts, tick)
+        needs_damping = not is_curved or len(x) > program.unknowns
+        damping = balance / _REACH if needs_damping else 0.0
+        return Penalties(_REACH * balance, cones, damping)
+
+    def _minimise(self, function: Lagrangian, most_gradient: float, monitor: Monitor) -> None:
+        for count in itertools.count(1):
+            monitor(function.point.x)
+            self._steps += 1
+            if not function.descend(self._memory):
+                self._memory.clear()
+                return
+            is_exact_enough = function.error <= _INEXACT * function.progress
+            if (is_exact_enough and function.gradient_size <= most_gradient) or (
+                count == _STEPS_PER_UPDATE
+            ):
+                return
+
+    def _rebalance(self, program: Program, metric: Metric, accuracy: Accuracy, goal: float) -> None:
+        """Follow the duals' size over that of x, leaning toward whichever error is behind.
+
+        A greater balance mends violations sooner, and a smaller one the duals' residual.
+        """
+        balance, lean = self.tuning.balance, self.tuning.lean
+        if accuracy.worst > goal:
+            ratio = max(accuracy.violation, accuracy.lift, 1e-9) / max(accuracy.pull, 1e-9)
+            factor = np.clip(ratio**0.1, 1 / _LEAN_STEP, _LEAN_STEP)
+            lean = float(np.clip(lean * factor, _LEAST_LEAN, _MOST_LEAN))
+        x, z = accuracy.solution.x, accuracy.solution.z
+        squares = sum((dual**2 / size).sum() for dual, size in zip(z, metric.cones, strict=True))
+        wanted = lean * np.sqrt(squares / (x @ (metric.variables * x)))
+        if program.least_curvature > 0:
+            balance = _CURVED_BALANCE * max(lean / _FIRST_LEAN, 1)
+        elif 0 < wanted < np.inf:
+            balance *= float(np.clip(np.sqrt(wanted / balance), 0.3, 3))
+        self.tuning = replace(self.tuning, balance=balance, lean=lean)
+
+
+def _precision(program: Program) -> float:
+    """Return the precision of products at which the deepest limit keeps enough digits."""
+    sampled = (cones for cones in program.cones if isinstance(cones, SampledCones))
+    squares = map(program.squared_rows, sampled)
+    longest = np.sqrt(max((part.max() for part in squares), default=0.0) + 1)
+    return float(np.clip(10 ** np.floor(np.log10(1e-2 / longest)), 1e-12, 1e-6))

@@ -1,0 +1,67 @@
+"""Chooses a back end by the time that each is expected to take.
+
+The constants are seconds on one core of the benchmarks' machine. Only their ratios matter.
+"""
+
+from dataclasses import dataclass
+
+from arraysynth.core import limits
+from arraysynth.core.errors import require
+from arraysynth.mask.check import Mask
+from arraysynth.mask.regions.limit import RegionLimit
+from arraysynth.spec.quantities import TOTAL
+from arraysynth.synthesis.context import Backend
+from arraysynth.synthesis.convex.program.sampling import has_fast_products, has_lattice_gram
+from arraysynth.synthesis.symmetry.reduction import Reduction
+
+_FLOP = 2e-11
+_GATHER = 8e-9
+_STEP = 4e-4
+_TRANSFORMED = 1.5e-7
+_STORED = 1e-9
+# The interior point is the surer method, and proves more, so it is kept while it is this quick.
+_BRIEF = 3.0
+
+
+@dataclass(frozen=True)
+class Times:
+    """About how many seconds each back end would take. It is infinite past a limit of size."""
+
+    interior_point: float
+    matrix_free: float
+
+    @classmethod
+    def of(cls, mask: Mask, regions: list[RegionLimit], reduction: Reduction) -> "Times":
+        model, unknowns = mask.model, reduction.basis.shape[1]
+        elements = int(model.active.sum())
+        # About this many rows are in use at once, over the symmetric copies that are kept.
+        rows = 4 * unknowns * model.components(TOTAL) if regions else 0
+        is_curved = mask.goal.norm == "energy"
+        gram = _FLOP * rows * unknowns**2
+        if has_lattice_gram(mask, regions, reduction):
+            gram = _GATHER * unknowns * reduction.basis.nnz
+        factoring = (50 if is_curved else 100) * (gram + _FLOP * unknowns**3 / 3)
+        product = _STORED * rows * unknowns
+        if has_fast_products(mask):
+            product = _TRANSFORMED * (elements * (1 if model.array.lattice else 3) + rows / 4)
+        steps = (3000 if mask.floors else 1000) if is_curved else 10_000
+        if mask.problem.thinning or mask.ratios or mask.problem.phase == "free":
+            steps *= 10
+        is_held = unknowns <= limits.UNKNOWNS and (
+            has_lattice_gram(mask, regions, reduction) or 24 * rows * unknowns < limits.MEMORY_BYTES
+        )
+        return cls(factoring if is_held else float("inf"), steps * (_STEP + product))
+
+
+def chosen_backend(mask: Mask, asked: Backend, times: Times) -> Backend:
+    """Return the back end to use, which is never "native"."""
+    if mask.has_cvxpy_terms:
+        require(
+            asked in ("native", "cvxpy"),
+            f"backend = {asked!r} cannot read CVXPY terms. Leave it out, or give 'cvxpy'.",
+        )
+        return "cvxpy"
+    if asked != "native":
+        return asked
+    is_slow = times.interior_point > max(_BRIEF, 2 * times.matrix_free)
+    return "matrix_free" if is_slow else "interior_point"
