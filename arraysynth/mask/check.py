@@ -27,7 +27,7 @@ from arraysynth.spec.terms import Term
 _Quantity = TypeVar("_Quantity", bound=quantities.Quantity)
 _Limit = TypeVar("_Limit")
 
-# A gain this far down is a null, and scaling cannot make a beam of it.
+# A gain or a floor this far down has a null, and scaling cannot make a beam of it.
 _NULL_DB = 200.0
 
 
@@ -131,6 +131,7 @@ class Mask:
         if not self.floors:
             return weights * from_db(-self._peak_db(weights))
         excesses = [worst_excess(region, weights) for region in self.regions]
+        excesses = [excess for excess in excesses if excess.under_db < most_db]
         excesses += [item for item in self.other_excesses(weights) if item.under_db == -np.inf]
         return weights * from_db(best_lift_db(excesses) or 0.0)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from arraysynth.core.arrays import Bools, Complexes, Floats, from_db, to_db
 from arraysynth.core.errors import InputError
-from arraysynth.fields.facing import front_of
+from arraysynth.fields.facing import front_of, rank_of
 from arraysynth.geometry.directions import tangents
 from arraysynth.geometry.plane import plane_of
 from arraysynth.mask.cases import Samples
@@ -48,7 +48,7 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
         return ()
     problem, model, view = mask.problem, mask.model, cone(radius=180)
     is_sine = all(measure_of(region) == "sine" for region in ceilings.regions)
-    if is_sine and plane_of(model.array).rank < 3:
+    if is_sine and rank_of(model.antenna) < 3:
         # Behind a flat array lies only the mirror image of what is in front.
         front = front_of(model.antenna, model.beam)
         view = Cone(front if front @ model.beam > -1e-9 else -front, 90)

@@ -89,6 +89,9 @@ def as_level(value: LevelLike) -> Level:
     return Computed(value) if callable(value) else Flat(value)
 
 
+_AROUND_POLES = tuple(azel_box((-180, 180), (end, end)) for end in (-89.9999, 89.9999))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class _Profile(Level):
     """A level that depends on one coordinate and has corners at the knots."""
@@ -121,7 +124,10 @@ class _Profile(Level):
 
     def creases(self, frame: Frame) -> list[Edge]:
         side = int(self.over in ("azimuth", "u"))
-        return [region.edges(frame)[side] for region in self._knot_regions]
+        creases = [region.edges(frame)[side] for region in self._knot_regions]
+        # Every azimuth meets at the poles, where no grid can tell them apart.
+        poles = _AROUND_POLES if self.over == "azimuth" else ()
+        return creases + [region.edges(frame)[0] for region in poles]
 
     @cached_property
     def _knot_regions(self) -> list[Region]:

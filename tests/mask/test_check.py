@@ -119,3 +119,10 @@ def test_an_empty_region_is_refused_by_name():
         syn.check(syn.Problem(SQUARE, [nowhere]), UNIFORM)
     with pytest.raises(syn.InputError, match="v = 0 cut"):
         syn.check(syn.Problem(syn.linear(4), [syn.null(40, 90)]), np.ones(4))
+
+
+def test_scaling_does_not_try_to_lift_a_null_to_a_floor():
+    problem = syn.Problem(syn.linear(4), [syn.mesa(10, min_db=0)])
+    design = syn.check(problem, [-1, -1, 1, 1], rescale=True)
+    assert design.status == "missed"
+    assert np.abs(design.weights).max() < 1e6

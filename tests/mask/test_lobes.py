@@ -56,3 +56,12 @@ def test_a_lobe_that_the_horizon_cuts_off_is_measured_along_the_horizon():
     # Two close elements in opposition are strongest along their own line, where the gain is 1/2.
     peak_db = dense.db(np.sin(np.pi * np.hypot(0.2, 0.12)))
     assert syn.check(problem, weights).margins[0].margin_db == pytest.approx(peak_db, abs=1e-3)
+
+
+def test_a_difference_beam_falls_back_on_lobes_that_met_the_mask():
+    # Ordinary lobes have copies of their own height in the shelf, and only far wider ones do not.
+    shelf = {"kind": "shelf", "start": 35, "max_db": -0.4}
+    array = syn.linear(9, 1.2)
+    design = syn.solve(syn.Problem(array, [syn.difference_beam(), shelf], syn.slope()))
+    assert design.status in ("optimal", "feasible")
+    assert dense.violations({"constraints": [shelf]}, array.positions, design.weights)[0] <= 0.01

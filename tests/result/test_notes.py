@@ -62,3 +62,13 @@ def test_a_lobe_in_the_transition_is_reported():
         syn.Problem(syn.rectangular(0.5, shape=(8, 8)), [GAIN, syn.shelf(40, max_db=-16)])
     )
     assert "sidelobe of -12." in design.notes[0]
+
+
+def test_a_lobe_behind_a_single_arc_of_elements_is_reported():
+    # The arc lies in one plane, but faces along it, so its back is no mirror image of its front.
+    arc = syn.cylinder(1.6, 5, arc=90)
+    problem = syn.Problem(arc, [syn.gain(), syn.shelf(44, max_db=-8)])
+    weights = np.exp(-2j * np.pi * arc.positions[:, 2]) / 5
+    behind = dense.vector(*np.mgrid[90:180.1:0.5, 0:360:1]).reshape(-1, 3)
+    level_db = dense.db(dense.field(arc.positions, weights, behind)).max()
+    assert f"sidelobe of {level_db:.1f} dB" in syn.check(problem, weights).notes[0]

@@ -11,7 +11,6 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, from_db, to_db
 from arraysynth.core.errors import SolverError
-from arraysynth.mask.check import Mask
 from arraysynth.solvers.program import Status
 from arraysynth.synthesis.convex.attempt import Attempt
 from arraysynth.synthesis.convex.solver import LOBE_ROUNDS, SMALL_ELEMENTS, ConvexSolver
@@ -37,7 +36,7 @@ class Infeasible(Exception):
 
 def solve_with_recovery(solver: ConvexSolver, guess: Complexes | None = None) -> Attempt:
     """Solve the present program until any lobes settle. `Infeasible` may be raised."""
-    unsettled: list[Complexes] = []
+    mask, solver.tried = solver.mask, []
     try:
         for _ in range(LOBE_ROUNDS):
             attempt = solver.solve(guess)
@@ -47,22 +46,25 @@ def solve_with_recovery(solver: ConvexSolver, guess: Complexes | None = None) ->
             if not attempt.solved and is_mendable:
                 attempt = _recovered(solver, attempt)
             if not solver.adjust_lobes(attempt):
-                return attempt
-            unsettled.append(attempt.weights)
+                break
     except Infeasible:
-        if (earlier := _earlier_fit(solver.mask, unsettled)) is None:
+        if (earlier := _earlier_fit(solver)) is None:
             raise
         return earlier
-    return _earlier_fit(solver.mask, unsettled) or attempt
+    if mask.lobes is None or mask.is_met_by(attempt.weights):
+        return attempt
+    return _earlier_fit(solver) or attempt
 
 
-def _earlier_fit(mask: Mask, unsettled: list[Complexes]) -> Attempt | None:
-    """Return the latest weights that meet the mask once their highest lobe is at its level.
+def _earlier_fit(solver: ConvexSolver) -> Attempt | None:
+    """Return the best weights so far that meet the mask once their highest lobe is at its level.
 
     Moving the lobes can lead to a place where they cannot be held, or round in a circle.
     """
-    fitting = filter(mask.is_met_by, map(mask.scaled, reversed(unsettled)))
-    return next((Attempt(Status.FAILED, weights) for weights in fitting), None)
+    mask = solver.mask
+    fitting = filter(mask.is_met_by, map(mask.scaled, solver.tried))
+    best = min(fitting, key=lambda weights: mask.score(weights).cost_db, default=None)
+    return None if best is None else Attempt(Status.FAILED, best)
 
 
 def _proves_infeasible(solver: ConvexSolver, easing: Attempt) -> bool:

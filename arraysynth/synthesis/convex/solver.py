@@ -31,6 +31,8 @@ class ConvexSolver:
 
     def __init__(self, mask: Mask, context: SolveContext, *, free_phase: bool = False) -> None:
         self.mask, self.context = mask, context
+        self.tried: list[Complexes] = []
+        """The weights from each place at which the lobes of a difference beam were held."""
         ceiling = _lobe_ceiling(mask)
         regions = [*mask.bounded, *filter(None, [ceiling])]
         reduction = reduce(mask, regions, free_phase=free_phase)
@@ -90,6 +92,7 @@ class ConvexSolver:
             and lobes.excess(attempt.weights).violation_db() <= self.mask.problem.tolerance_db
         ):
             return False
+        self.tried.append(attempt.weights)
         self.vary(lobe_ceiling=None)
         return True
 
@@ -98,6 +101,7 @@ class ConvexSolver:
         lobes = self.mask.lobes
         if lobes is None or not weights.any():
             return False
+        self.tried.append(weights)
         peaks = lobes.peaks(weights)
         if peaks.heights.max() <= from_db(
             lobes.level_db + min(self.mask.problem.tolerance_db, 0.01) / 5

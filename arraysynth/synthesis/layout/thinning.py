@@ -15,6 +15,8 @@ from arraysynth.synthesis.convex.solver import ConvexSolver
 _PRUNINGS = 12
 _TRIES_PER_START = 3
 _ROUGH_DB = 0.05
+_PHASE_STEPS = 40
+_SETTLED_DB = 0.002
 
 
 def thin(mask: Mask, context: SolveContext) -> Outcome:
@@ -52,6 +54,12 @@ def thin(mask: Mask, context: SolveContext) -> Outcome:
             needed |= weakest
         else:
             best, kept = polished, kept & ~weakest
+    # The bound is for the phase that was fixed, so that must settle on the design's own.
+    for _ in range(_PHASE_STEPS if any("fixed phase" in text for text in best.restrictions) else 0):
+        with context.falling_back_on(best.weights):
+            earlier, best = best, _polished(mask, context, kept, best.weights) or best
+        if mask.score(earlier.weights).cost_db < mask.score(best.weights).cost_db + _SETTLED_DB:
+            break
     note = f"Thinned to {kept.sum()} of {mask.model.active.sum()} elements; fewer may be possible."
     restrictions = (*best.restrictions, "this choice of active elements")
     name = f"reweighted L1, {best.method}"

@@ -66,3 +66,13 @@ def test_a_stretch_on_two_edges_counts_once_in_a_mean():
     ]
     expected = np.average(powers, weights=[80, 40 * dense.sine(60)])
     assert found.objective_db == pytest.approx(10 * np.log10(expected), abs=0.005)
+
+
+def test_a_level_over_azimuth_is_checked_at_the_pole_where_all_azimuths_meet():
+    array = syn.points([[0, -0.2], [0, 0.2], [0.3, 0]], snap=0)
+    level = syn.cosecant_squared(40, over="azimuth")
+    problem = syn.Problem(array, [syn.shelf(20, max_db=level)])
+    weights = np.exp(-2j * np.pi * array.positions[:, 1]) / 3
+    # The beam peaks along +y, where the level is that of azimuth 90° as well as of any other.
+    least_db = dense.db(dense.sine(40))
+    assert syn.check(problem, weights).worst_violation_db == pytest.approx(-least_db, abs=1e-3)

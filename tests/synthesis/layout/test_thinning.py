@@ -6,6 +6,9 @@ import pytest
 from scipy import optimize
 
 import arraysynth as syn
+from arraysynth.mask.check import Mask
+from arraysynth.synthesis.context import SolveContext
+from arraysynth.synthesis.phase.free_phase import free_phase
 
 
 @pytest.mark.parametrize(
@@ -38,3 +41,14 @@ def test_thinning_refuses_problems_that_it_would_make_nonsense_of():
         syn.solve(syn.Problem(syn.linear(8), [], syn.peak_sidelobe(20), thinning={}))
     with pytest.raises(syn.InputError, match="amplitude_range forbids"):
         syn.solve(syn.Problem(syn.linear(8), [syn.amplitude_range(3)], thinning={}))
+
+
+def test_a_thinned_designs_bound_is_for_its_own_phase():
+    outline = syn.outlines.polygon([[-0.921, -0.499], [1.267, -0.461], [0.077, 1.113]])
+    floor = syn.mask(syn.uv_box((-0.253, 0.126), (-0.126, 0.253)), min_db=-4.5)
+    constraints = [floor, syn.shelf(58, max_db=-11.7), syn.null(88, 78, radius=4.6, max_db=-17.2)]
+    problem = syn.Problem(syn.triangular(0.5, outline=outline), constraints, thinning={"rounds": 2})
+    design = syn.solve(problem, starts=1)
+    kept = problem.replace(thinning=None, failed=np.flatnonzero(design.weights == 0))
+    again = free_phase(Mask(kept), SolveContext(), design.weights, steps=1)
+    assert syn.check(kept, again.weights).objective_db >= design.bound_db - 0.01
