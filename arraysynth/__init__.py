@@ -1,70 +1,71 @@
 """Antenna-array pattern synthesis: from a mask to verified optimal weights."""
 
-from arraysynth.core import startup as _startup  # noqa: F401  # isort: skip
+from arraysynth.core import startup as _startup
 
-from arraysynth import analysis, elements, plots, tapers
-from arraysynth.core.errors import ArraySynthError, DesignWarning, InputError, SolverError
-from arraysynth.core.kinds import kind
-from arraysynth.fields.pattern import Pattern
-from arraysynth.geometry import outlines
-from arraysynth.geometry.array import Array
-from arraysynth.geometry.directions import Direction, direction
-from arraysynth.geometry.layouts import (
-    cylinder,
-    linear,
-    points,
-    rectangular,
-    rings,
-    skewed,
-    triangular,
-)
-from arraysynth.io.design import load_design, save_design
-from arraysynth.io.examples import example
-from arraysynth.io.patterns import embedded_files, pattern_file
-from arraysynth.io.positions import positions
-from arraysynth.io.problem import load_problem, save_problem
-from arraysynth.io.weights import load_weights, save_weights
-from arraysynth.mask.trials import MonteCarlo
-from arraysynth.report.folder import save_results
-from arraysynth.result.conflict import Conflict, Culprit, InfeasibleError
-from arraysynth.result.design import Design, Interrupted
-from arraysynth.result.margins import Margin, Place
-from arraysynth.spec import terms
-from arraysynth.spec.conditions import band, hardware, scan, subarrays, thinning, tolerances
-from arraysynth.spec.constraints import (
-    amplitude_range,
-    cvxpy_constraints,
-    delta_delta_beam,
-    difference_beam,
-    gain,
-    mask,
-    mesa,
-    null,
-    pedestal,
-    shelf,
-)
-from arraysynth.spec.levels import cosecant_squared, envelope, table
-from arraysynth.spec.objectives import (
-    beamwidth,
-    cvxpy_cost,
-    directivity,
-    least_squares,
-    max_weight,
-    peak_sidelobe,
-    region_power,
-    sensitivity,
-    slope,
-    weight_energy,
-)
-from arraysynth.spec.problem import Problem
-from arraysynth.spec.region import Region, difference, intersection, union
-from arraysynth.spec.shapes import azel_box, cone, cut, polygon, ring, uv_box
-from arraysynth.spec.terms import Constraint, Objective
-from arraysynth.studies.monte_carlo import monte_carlo
-from arraysynth.studies.sweep import sweep
-from arraysynth.studies.table import Sweep, SweepPoint
-from arraysynth.synthesis.fitting.fit import fit_taper
-from arraysynth.synthesis.solve import check, solve
+if not _startup.WANTS_ONLY_HELP:
+    from arraysynth import analysis, elements, plots, tapers
+    from arraysynth.core.errors import ArraySynthError, DesignWarning, InputError, SolverError
+    from arraysynth.core.kinds import kind
+    from arraysynth.fields.pattern import Pattern
+    from arraysynth.geometry import outlines
+    from arraysynth.geometry.array import Array
+    from arraysynth.geometry.directions import Direction, direction
+    from arraysynth.geometry.layouts import (
+        cylinder,
+        linear,
+        points,
+        rectangular,
+        rings,
+        skewed,
+        triangular,
+    )
+    from arraysynth.io.design import load_design, save_design
+    from arraysynth.io.examples import example
+    from arraysynth.io.patterns import embedded_files, pattern_file
+    from arraysynth.io.positions import positions
+    from arraysynth.io.problem import load_problem, save_problem
+    from arraysynth.io.weights import load_weights, save_weights
+    from arraysynth.mask.trials import MonteCarlo
+    from arraysynth.report.folder import save_results
+    from arraysynth.result.conflict import Conflict, Culprit, InfeasibleError
+    from arraysynth.result.design import Design, Interrupted
+    from arraysynth.result.margins import Margin, Place
+    from arraysynth.spec import terms
+    from arraysynth.spec.conditions import band, hardware, scan, subarrays, thinning, tolerances
+    from arraysynth.spec.constraints import (
+        amplitude_range,
+        cvxpy_constraints,
+        delta_delta_beam,
+        difference_beam,
+        gain,
+        mask,
+        mesa,
+        null,
+        pedestal,
+        shelf,
+    )
+    from arraysynth.spec.levels import cosecant_squared, envelope, table
+    from arraysynth.spec.objectives import (
+        beamwidth,
+        cvxpy_cost,
+        directivity,
+        least_squares,
+        max_weight,
+        peak_sidelobe,
+        region_power,
+        sensitivity,
+        slope,
+        weight_energy,
+    )
+    from arraysynth.spec.problem import Problem
+    from arraysynth.spec.region import Region, difference, intersection, union
+    from arraysynth.spec.shapes import azel_box, cone, cut, polygon, ring, uv_box
+    from arraysynth.spec.terms import Constraint, Objective
+    from arraysynth.studies.monte_carlo import monte_carlo
+    from arraysynth.studies.sweep import sweep
+    from arraysynth.studies.table import Sweep, SweepPoint
+    from arraysynth.synthesis.fitting.fit import fit_taper
+    from arraysynth.synthesis.solve import check, solve
 
 __all__ = [
     "Array",

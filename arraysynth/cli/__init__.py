@@ -1,11 +1,12 @@
 """The `arraysynth` command."""
 
+import gc
 import sys
 
 from arraysynth.cli.commands import app
 from arraysynth.cli.console import say
 from arraysynth.cli.sweep import sweep_command
-from arraysynth.core.startup import INTERRUPTED, end_startup
+from arraysynth.core.startup import INTERRUPTED, IS_THE_COMMAND, end_startup
 
 app.command("sweep")(sweep_command)
 
@@ -25,3 +26,6 @@ def main() -> None:
             raise
         say("interrupted", sys.stderr)
         sys.exit(INTERRUPTED)
+    finally:
+        if IS_THE_COMMAND:
+            gc.freeze()  # The collection at exit would visit every object, to no purpose.

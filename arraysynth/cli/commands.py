@@ -1,14 +1,13 @@
-"""The `solve`, `check`, `export` and `example` commands."""
+"""The `solve`, `check`, `export` and `example` commands.
 
-import importlib.metadata
-import tempfile
-from contextlib import suppress
+Each imports what it needs as it runs, so that `--help` need not wait for NumPy and SciPy.
+"""
+
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from arraysynth.analysis.metrics import METRIC_LABELS
 from arraysynth.cli import console
 from arraysynth.cli.console import (
     Plots,
@@ -20,18 +19,7 @@ from arraysynth.cli.console import (
     require_folder,
     say,
 )
-from arraysynth.core.errors import InputError, located, require
-from arraysynth.io.atomic import WriteError, write_together
-from arraysynth.io.design import load_design
-from arraysynth.io.examples import companions, example_file, example_files, table_of
-from arraysynth.io.problem import load_problem
-from arraysynth.io.text import read_text
-from arraysynth.io.weights import load_weights, save_weights
-from arraysynth.report.folder import save_results
-from arraysynth.result.conflict import Conflict, InfeasibleError
-from arraysynth.result.design import Design, Interrupted
-from arraysynth.result.text import aligned
-from arraysynth.synthesis.solve import check, solve
+from arraysynth.core.errors import located, require
 
 app = typer.Typer(
     add_completion=False,
@@ -39,20 +27,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-_HEADLINE_METRICS = (
-    "peak_sidelobe_db",
-    "half_power_width_az_deg",
-    "directivity_db",
-    "weight_energy_loss_db",
-    "max_weight_loss_db",
-    "average_mesa_loss_db",
-    "difference_slope_per_deg",
-    "angle_sensitivity",
-    "expected_floor_db",
-    "yield",
-)
-
 
 _Sheet = Annotated[str | None, option("The sheet of a workbook of weights: its name or number.")]
 _Where = Annotated[
@@ -71,6 +45,8 @@ def _row_filter(where: list[str] | None) -> dict[str, list[str]] | None:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        import importlib.metadata
+
         say(f"arraysynth {importlib.metadata.version('arraysynth')}")
         raise typer.Exit
 
@@ -106,6 +82,16 @@ def _solve(
     where: _Where = None,
 ) -> None:
     """Design the weights for a problem file, check them, and write the results."""
+    from arraysynth import (
+        InfeasibleError,
+        Interrupted,
+        load_design,
+        load_problem,
+        load_weights,
+        solve,
+    )
+    from arraysynth.cli.results import finish, save
+
     out = out or Path("out") / file.stem
     with reported():
         problem = load_problem(file, encoding=encoding)
@@ -122,14 +108,14 @@ def _solve(
                 design = solve(problem, start=earlier, seed=seed, starts=starts, **options)
         except InfeasibleError as error:
             say(f"{file}: {error}")
-            _save(out, error.conflict, plots)
+            save(out, error.conflict, plots)
             caution = ". The weights there are an earlier run's." * (out / "weights.csv").exists()
             say(f"Report written to {out}{caution}")
             raise typer.Exit(console.INFEASIBLE) from None
         except Interrupted as stop:
-            _save(out / "interrupted", stop.design, False)
+            save(out / "interrupted", stop.design, False)
             leave(f"interrupted: the weights reached so far are in {out / 'interrupted'}")
-        _finish(design, out, plots)
+        finish(design, out, plots)
 
 
 @app.command("check")
@@ -151,6 +137,9 @@ def _check(
     where: _Where = None,
 ) -> None:
     """Test anybody's weights against a problem's mask."""
+    from arraysynth import check, load_problem, load_weights
+    from arraysynth.cli.results import finish
+
     with reported():
         problem = load_problem(file, encoding=problem_encoding)
         options: dict[str, Any] = {
@@ -167,7 +156,7 @@ def _check(
         given = load_weights(weights, problem.array, **options)
         with located(file):
             design = check(problem, given, rescale=rescale)
-        _finish(design, out, plots)
+        finish(design, out, plots)
 
 
 @app.command("export")
@@ -180,6 +169,9 @@ def _export(
     names: Annotated[Path | None, option("A file of source names, one per line.")] = None,
 ) -> None:
     """Write a design's weights for NumPy, MATLAB or HFSS."""
+    from arraysynth import load_design, save_weights
+    from arraysynth.io.text import read_text
+
     with reported():
         loaded = load_design(design)
         listed = names and [line.strip() for line in read_text(names).splitlines() if line.strip()]
@@ -194,6 +186,10 @@ def _example(
     out: Annotated[Path, option("Folder to write into.")] = Path(),
 ) -> None:
     """List the bundled problems, or write one out."""
+    from arraysynth.io.atomic import write_together
+    from arraysynth.io.examples import companions, example_file, example_files, table_of
+    from arraysynth.result.text import aligned
+
     with reported():
         if name is None:
             say(aligned([(key, table_of(path)["title"]) for key, path in example_files().items()]))
@@ -207,43 +203,3 @@ def _example(
             )
         write_together({str(path): content for path, content in copies.items()})
         say(f"Written to {out / source.name}")
-
-
-def _finish(design: Design, out: Path | None, plots: bool) -> None:
-    try:
-        if out is not None:
-            _save(out, design, plots)
-    except InputError:
-        _show(design)
-        raise
-    _show(design)
-    if out is not None:
-        say(f"\nWritten to {out}")
-    raise typer.Exit(console.MISSED if design.status == "missed" else 0)
-
-
-def _save(out: Path, result: Design | Conflict, plots: bool) -> None:
-    """Write the results. If that folder refuses them, write them to a new one and say where."""
-    try:
-        save_results(out, result, plots=plots)
-    except WriteError as error:
-        beside = out.resolve()
-        for parent in (beside.parent, None):
-            with suppress(OSError, WriteError):
-                spare = tempfile.mkdtemp(prefix=f"{beside.name}-unsaved-", dir=parent)
-                save_results(spare, result, plots=plots)
-                break
-        else:
-            raise
-        raise InputError(f"{error} This run's results are in {spare} instead.") from None
-
-
-def _show(design: Design) -> None:
-    say(design)
-    rows = []
-    for key in _HEADLINE_METRICS:
-        if key in design.metrics:
-            label, unit = METRIC_LABELS[key]
-            rows.append((label, f"{design.metrics[key]:z.4g} {unit}".rstrip()))
-    if rows:
-        say("\n" + aligned(rows))

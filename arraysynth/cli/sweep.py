@@ -1,4 +1,4 @@
-"""The `sweep` command."""
+"""The `sweep` command. Like the others, it imports what it needs as it runs."""
 
 import re
 import tomllib
@@ -23,18 +23,6 @@ from arraysynth.cli.console import (
 )
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, located, refused_as, require
-from arraysynth.core.kinds import FilePath
-from arraysynth.core.parallel import local_processes
-from arraysynth.io.atomic import WriteError, write_together
-from arraysynth.io.problem import load_problem
-from arraysynth.io.text import plain
-from arraysynth.plots.style import WIDE
-from arraysynth.plots.trade import trade_curve
-from arraysynth.report.gallery import rendered
-from arraysynth.studies.cluster import cluster_at
-from arraysynth.studies.parameters import MOST_POINTS
-from arraysynth.studies.sweep import sweep
-from arraysynth.studies.table import csv_text
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
 _VARY = (
@@ -62,6 +50,13 @@ def sweep_command(
     encoding: ProblemEncoding = None,
 ) -> None:
     """Solve a problem over a range of any parameters. Run it again to resume or extend it."""
+    from arraysynth import load_problem, sweep
+    from arraysynth import plots as figures
+    from arraysynth.io.atomic import WriteError, write_together
+    from arraysynth.plots.style import WIDE
+    from arraysynth.report.gallery import rendered
+    from arraysynth.studies.table import csv_text
+
     out = out or Path("out") / f"{file.stem}-sweep"
     with reported():
         problem = load_problem(file, encoding=encoding)
@@ -76,9 +71,9 @@ def sweep_command(
         except KeyboardInterrupt:
             leave("interrupted: finished points are kept. Repeat the command to go on.")
         say(result)
-        files: dict[FilePath, bytes | str] = {out / "sweep.csv": csv_text(result)}
+        files: dict[str | Path, bytes | str] = {out / "sweep.csv": csv_text(result)}
         if plots:
-            files[out / "sweep.png"] = rendered(partial(trade_curve, result), WIDE)
+            files[out / "sweep.png"] = rendered(partial(figures.trade_curve, result), WIDE)
         try:
             # An earlier curve would be taken for this table's.
             write_together(files, remove=[] if plots else [out / "sweep.png"])
@@ -91,6 +86,9 @@ def sweep_command(
 def _executor(
     workers: int | None, scheduler: str | None
 ) -> AbstractContextManager[Executor | None]:
+    from arraysynth.core.parallel import local_processes
+    from arraysynth.studies.cluster import cluster_at
+
     require(workers is None or scheduler is None, "give --workers or --scheduler, and not both.")
     require(workers is None or workers > 0, f"--workers {workers} is too few. Give 1 or more.")
     if scheduler is not None:
@@ -99,6 +97,8 @@ def _executor(
 
 
 def _parameter(text: str) -> tuple[str | tuple[str, ...], list[Any]]:
+    from arraysynth.io.text import plain
+
     paths, _, values = (part.strip() for part in text.partition("="))
     with located(f"--vary {text}"):
         require(paths and values, "give PATH=VALUES, such as constraints.2.max_db=-25,-30.")
@@ -129,7 +129,7 @@ def _expanded(word: str) -> list[Any]:
         f"steps of {step} do not lead from {start} to {stop}. Give start:stop:step, with its sign.",
     )
     count = int((stop - start) / step) + 1
-    limits.check_limit("points", count, MOST_POINTS, "Use a larger step.")
+    limits.check_limit("points", count, limits.SWEEP_POINTS, "Use a larger step.")
     return [_number(start + number * step) for number in range(count)]
 
 

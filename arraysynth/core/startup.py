@@ -1,9 +1,10 @@
-"""Ctrl-C while the `arraysynth` command is still importing its libraries.
+"""The start of the `arraysynth` command, before its libraries are imported.
 
 Python imports the whole package before any of the command's own code runs, so the package imports
 this module first. It does nothing unless the process is that command.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -22,6 +23,13 @@ def _is_the_command() -> bool:
     return name in ("arraysynth", "arraysynth.exe")
 
 
+IS_THE_COMMAND = _is_the_command()
+WANTS_ONLY_HELP = IS_THE_COMMAND and (
+    len(sys.argv) == 1 or (len(sys.argv) <= 3 and sys.argv[-1] in ("--help", "--version"))
+)
+"""Whether the command will only describe itself, which needs none of the numerical libraries."""
+
+
 def _leave(number: int, frame: object) -> None:
     # Nothing has been written yet. An exception would not do: compiled modules turn one that
     # comes during their import into an ImportError.
@@ -35,5 +43,8 @@ def end_startup() -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-if _is_the_command() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+if IS_THE_COMMAND:
+    # Imports and figures make many objects and little garbage, so collecting seldom saves a tenth.
+    gc.set_threshold(100_000)
+if IS_THE_COMMAND and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
     signal.signal(signal.SIGINT, _leave)

@@ -1,5 +1,6 @@
 """Which figures a report shows, and their PNG files."""
 
+import importlib
 import io
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -11,6 +12,7 @@ import numpy as np
 
 from arraysynth import plots
 from arraysynth.core.errors import InputError
+from arraysynth.core.forks import results_of
 from arraysynth.plots import style
 from arraysynth.plots.data import PlotData, View, WorstPoint, plot_data
 from arraysynth.plots.paths import Path, chosen_cut, heading, positions_along, usual_phi
@@ -72,16 +74,21 @@ class _Plan:
 
 def pictures_of(result: Design | Conflict) -> list[Picture]:
     """Draw every figure that applies to the result."""
-    pictures = []
+    # Imported once here, and not by each process that draws.
+    importlib.import_module("matplotlib.backends.backend_agg")
+    importlib.import_module("matplotlib.figure")
     # A report should look the same whatever style its author's own figures have.
     with style.default_style():
-        for plan in _plans(result):
-            # Each figure refuses a result for which it has no meaning.
-            with suppress(InputError):
-                png = rendered(plan.draw, _INCHES, plan.projection)
-                caption = _CAPTIONS[plan.name].format(plan.detail)
-                pictures.append(Picture(f"{plan.name}.png", caption, png))
-    return pictures
+        drawn = results_of([partial(_picture, plan) for plan in _plans(result)])
+    return [picture for picture in drawn if picture is not None]
+
+
+def _picture(plan: _Plan) -> Picture | None:
+    # Each figure refuses a result for which it has no meaning.
+    with suppress(InputError):
+        png = rendered(plan.draw, _INCHES, plan.projection)
+        return Picture(f"{plan.name}.png", _CAPTIONS[plan.name].format(plan.detail), png)
+    return None
 
 
 def rendered(

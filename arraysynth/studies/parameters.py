@@ -15,8 +15,6 @@ from arraysynth.spec.problem import Problem, problem_table
 Parameters = Mapping[str | tuple[str, ...], Iterable[Any]] | Mapping[str, Iterable[Any]]
 Route = tuple[str | int, ...]
 
-MOST_POINTS = 100_000
-
 
 def grid_of(parameters: Parameters) -> tuple[tuple[tuple[str, ...], ...], list[dict[str, Any]]]:
     """Return the paths of each axis, and each point's values by path. The last axis is fastest."""
@@ -32,7 +30,9 @@ def grid_of(parameters: Parameters) -> tuple[tuple[tuple[str, ...], ...], list[d
     )
     require(len(set(paths)) == len(paths), "a path is given twice. Keep one.")
     rows = [_rows(axis, values) for axis, values in zip(axes, parameters.values(), strict=True)]
-    limits.check_limit("points", math.prod(map(len, rows)), MOST_POINTS, "Use fewer values.")
+    limits.check_limit(
+        "points", math.prod(map(len, rows)), limits.SWEEP_POINTS, "Use fewer values."
+    )
     points = [
         dict(zip(paths, itertools.chain(*parts), strict=True)) for parts in itertools.product(*rows)
     ]
@@ -45,7 +45,7 @@ def _rows(axis: tuple[str, ...], values: Any) -> list[tuple[Any, ...]]:
             np.iterable(values) and not isinstance(values, str | bytes | Mapping),
             f"{values!r} is not a list of values. Put it in brackets.",
         )
-        rows = [_plain(value) for value in itertools.islice(values, MOST_POINTS + 1)]
+        rows = [_plain(value) for value in itertools.islice(values, limits.SWEEP_POINTS + 1)]
         require(rows, "there are no values. Give at least one.")
         if len(axis) == 1:
             return [(row,) for row in rows]
