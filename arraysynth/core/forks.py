@@ -24,7 +24,7 @@ _inherited: Sequence[Callable[[], Any]] = ()
 
 
 def results_of(jobs: Sequence[Callable[[], _Result]]) -> list[_Result]:
-    """Return what each job returns, in order. The jobs need not be picklable; their results must."""
+    """Return what each job returns, in order. Only the results need be picklable."""
     if IS_THE_COMMAND and sys.platform == "linux" and threading.active_count() == 1:
         workers = min(len(jobs), len(os.sched_getaffinity(0)), _MOST_WORKERS)
         # If a copy cannot start or is killed, this process does the work.

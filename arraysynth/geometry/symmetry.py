@@ -1,5 +1,7 @@
 """The rotations and mirrors about the z axis that map an array onto itself."""
 
+import functools
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
@@ -8,6 +10,7 @@ from scipy.special import cosdg, sindg
 from arraysynth.core.arrays import Floats, Ints
 
 
+@functools.cache
 def plane_operations() -> list[Floats]:
     """Return the 3 × 3 matrices of every symmetry that a lattice with rows along x can have.
 

@@ -16,8 +16,9 @@ from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks
 from arraysynth.result.margins import place_of
 from arraysynth.spec.quantities import FieldOver
-from arraysynth.spec.region import Difference, Region
+from arraysynth.spec.region import EDGE_TOLERANCE, Difference, Frame, Region
 from arraysynth.spec.shapes import Cone, cone, measure_of
+from arraysynth.spec.terms import Term
 
 # A dip shallower than this is a shoulder or a ripple, and does not part a lobe from the beam.
 _DIP_DB = 1.0
@@ -31,6 +32,11 @@ class _Uncovered(Difference):
     """What is left of the view. Its lobes lie inside it, so its edges need no close following."""
 
     drift = 0.0
+
+    def depth(self, points: Floats, frame: Frame) -> Floats:
+        # With the removed regions a little wider, no slivers are left along shared edges.
+        view, *removed = (region.depth(points, frame) for region in self.regions)
+        return np.asarray(np.minimum(view, -np.max(removed, axis=0) - 4 * EDGE_TOLERANCE))
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,8 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
         region = _Uncovered(
             (view, *{id(item): item for item in (*ceilings.regions, *stated)}.values())
         )
-        limit = RegionLimit.ceiling(mask.model, FieldOver(region), ceilings.level_db)
+        term = Term(FieldOver(region), "max_db", ceilings.level_db)
+        limit = RegionLimit(model, term, is_rough=True)
         peaks = find_peaks(limit, weights, above_db=0.0, known_only=True)
     except InputError:
         # The mask covers everything, or what it leaves is too large to search.

@@ -26,16 +26,25 @@ class Arc:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """A region as an array sees it: if `is_line`, only its part in the plane of the line's cut."""
+    """A region as an array sees it: if `is_line`, only its part in the plane of the line's cut.
+
+    If `is_rough`, its corners are found only to a thousandth of an edge, and slivers are left out.
+    """
 
     region: Region
     level: Level | None
     is_line: bool
+    is_rough: bool = False
 
     @classmethod
-    def parts_of(cls, region: Region, level: Level | None, is_line: bool) -> list["Domain"]:
+    def parts_of(
+        cls, region: Region, level: Level | None, is_line: bool, is_rough: bool
+    ) -> list["Domain"]:
         """Return domains whose union is the region, as a line or any other array sees it."""
-        return [cls(part, level, is_line and not part.leaves_line_cut) for part in region.parts]
+        return [
+            cls(part, level, is_line and not part.leaves_line_cut, is_rough)
+            for part in region.parts
+        ]
 
     def depth(self, points: Floats, frame: Frame) -> Floats:
         """Return about how far inside each point is."""
@@ -62,7 +71,7 @@ class Domain:
         return [
             Arc(number, start, stop, _length(edge, start, stop))
             for number, edge in enumerate(self.edges(frame))
-            for start, stop in _stretches(edge, lambda points: self.depth(points, frame))
+            for start, stop in _stretches(edge, lambda at: self.depth(at, frame), self.is_rough)
         ]
 
     def trace(self, edges: Ints, t: Floats, frame: Frame) -> Floats:
@@ -82,7 +91,9 @@ def _length(edge: Edge, start: float, stop: float) -> float:
     return float(min(chords.max() * len(chords), 1.5 * chords.sum()))
 
 
-def _stretches(edge: Edge, depth: Callable[[Floats], Floats]) -> list[tuple[float, float]]:
+def _stretches(
+    edge: Edge, depth: Callable[[Floats], Floats], is_rough: bool
+) -> list[tuple[float, float]]:
     def along(t: Floats) -> Floats:
         return depth(edge(t.reshape(-1))).reshape(t.shape)
 
@@ -98,13 +109,15 @@ def _stretches(edge: Edge, depth: Callable[[Floats], Floats]) -> list[tuple[floa
     is_peak = (depths > padded[:-2]) & (depths >= padded[2:])
     drop = depths - np.minimum(np.r_[depths[0], depths[:-1]], np.r_[depths[1:], depths[-1]])
     near = np.flatnonzero(is_peak & ~inside & (depths > -np.minimum(8 * spacing, 2 * drop)))
-    if len(near):
+    if len(near) and not is_rough:
         t = np.union1d(
             t, _deepest(along, t[np.maximum(near - 1, 0)], t[np.minimum(near + 1, len(t) - 1)])
         )
         inside = along(t) >= -EDGE_TOLERANCE
     changes = np.flatnonzero(inside[:-1] != inside[1:])
-    corners = _last_inside(along, t[changes + ~inside[changes]], t[changes + inside[changes]])
+    corners = t[changes + ~inside[changes]]
+    if not is_rough:
+        corners = _last_inside(along, corners, t[changes + inside[changes]])
     ends = [*([0.0] if inside[0] else []), *corners.tolist(), *([1.0] if inside[-1] else [])]
     return list(zip(ends[::2], ends[1::2], strict=True))
 

@@ -67,13 +67,13 @@ class RegionLimit:
         searched: The results of recent searches, by the weights' bytes.
     """
 
-    def __init__(self, model: ArrayModel, term: Term[FieldOver]) -> None:
+    def __init__(self, model: ArrayModel, term: Term[FieldOver], *, is_rough: bool = False) -> None:
         self.model, self.cases, self.lobe = model, model.cases, model.cases.lobe
         self.owner, self.is_floor = term.owner, term.key == "min_db"
         self.region, self.channel = term.quantity.region, term.quantity.channel
         self.profile, self._level_db = term.quantity.level, term.level_db
         self.is_line = model.array.is_line
-        self.parts = Domain.parts_of(self.region, self.profile, self.is_line)
+        self.parts = Domain.parts_of(self.region, self.profile, self.is_line, is_rough)
         self.searched: dict[bytes, Excess] = {}
         self._arcs: dict[tuple[Domain, bytes], list[Arc]] = {}
         self._meshes: dict[tuple[float, float, Keep | None], Mesh] = {}

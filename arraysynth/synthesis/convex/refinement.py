@@ -26,7 +26,6 @@ from arraysynth.synthesis.convex.program.sampling import Sampler
 from arraysynth.synthesis.convex.working_set import WorkingSet
 from arraysynth.synthesis.symmetry.reduction import Reduction
 
-_FIRST_GAP = 0.03
 _TYPICAL_VIOLATION_DB = 0.25
 # Duality gaps, as fractions of the cost: 0.006 dB at most. A peak that is being minimised must
 # share the 0.01 dB with its overshoot between samples.
@@ -83,7 +82,8 @@ class Refinement:
         """Refine until the limits hold within the tolerance, or more loosely `within_db`."""
         tolerance_db = min(self.mask.problem.tolerance_db, 0.1 + options.slack_db)
         aim_db = within_db or 0.85 * (tolerance_db - options.slack_db)
-        gap, worst_db, bound, gap_share = _FIRST_GAP, _TYPICAL_VIOLATION_DB, -np.inf, 1.0
+        gap, gap_share = self.working.first_gap, 1.0
+        worst_db, bound = _TYPICAL_VIOLATION_DB, -np.inf
         # The matrix-free back end's multipliers give only a rough figure for what violations gain.
         most_gain_db = OPTIMAL_WITHIN_DB / (2 if self.is_matrix_free else 1)
         self._begin_family(options)

@@ -51,8 +51,12 @@ _DENSE = _Policy(1.5, 3, 0.5, 0.25, 10, 0.1, 0.03, 6, 0.05, 0.03)
 _STRUCTURED = _Policy(2, 6, 2, -1e6, 1, 0.5, 0.5, 2, 2.0, 0.01)
 _LARGE = _Policy(5, 15, 2, -1e6, 1, 0.5, 0.5, 2, 2.0, 0.01)
 _LARGE_FROM = 1000
+# On a short line, samples so close that no peak hides between them cost less than more rounds.
+_SHORT_LINE = _Policy(1.5, 64, 0.5, 0.25, 0, 0, 0, 1, np.inf, 0)
+_SHORT_LINE_ENTRIES = 1e5
 # Without a factorisation rounds are many and short, and each sample costs its share of every step.
 _PRODUCTS = _Policy(0.3, 2, 1, 0.5, 0, 0, 0, 1, 0, 0.02, least_cell=0.05, idle_rounds=4)
+_FIRST_GAP = 0.03
 _FEW_SAMPLES = 500
 _MOST_NEIGHBOURS = 600
 _WORST_SHARE = 0.5
@@ -73,6 +77,8 @@ class WorkingSet:
             self._policy = policy = _PRODUCTS
         elif sampler.is_structured:
             self._policy = policy = _LARGE if sampler.size > _LARGE_FROM else _STRUCTURED
+        elif sampler.form is Form.GRAM and self._is_short_line():
+            self._policy = policy = _SHORT_LINE
         # The search sees only magnitudes, so a floor's first samples must hold the pattern's sign.
         # Those of a peak in the objective must hold all of the pattern down.
         held = [limit.is_floor or limit is sampler.mask.goal.peak for limit in sampler.regions]
@@ -85,6 +91,19 @@ class WorkingSet:
 
     def __len__(self) -> int:
         return sum(len(batch.serials) for batch in self.batches)
+
+    def _is_short_line(self) -> bool:
+        sampler, model = self._sampler, self._sampler.mask.model
+        if not model.array.is_line or not model.cases.is_single:
+            return False
+        copies = 1 if self._keep is None else 2
+        samples = np.pi * _SHORT_LINE.edge_density / model.cases.lobe / copies
+        return samples * sampler.parts * sampler.size <= _SHORT_LINE_ENTRIES
+
+    @property
+    def first_gap(self) -> float:
+        """The duality gap past which solving on the first samples is wasted."""
+        return 0.0 if self._policy is _SHORT_LINE else _FIRST_GAP
 
     def _grid(self, limit: RegionLimit, density: float) -> Batch:
         samples = limit.samples(density, self._policy.edge_density, self._keep)
