@@ -13,7 +13,18 @@ from benchmarks.problems import ROOT, STATION
 
 # Each is a module with `measure(options)`, which returns plain data, and `present(data, images)`,
 # which draws its figures and returns its blocks of Markdown by name.
-PARTS = ("papers", "gains", "speed", "station", "patterns", "starts", "studies")
+PARTS = (
+    "papers",
+    "gains",
+    "speed",
+    "growth",
+    "damaged",
+    "waits",
+    "station",
+    "patterns",
+    "starts",
+    "studies",
+)
 MANUAL = ROOT / "docs" / "benchmarks.md"
 OUT = ROOT / "out" / "benchmarks"
 

@@ -1,7 +1,7 @@
 """The same designs written by hand for other solvers. Nothing here uses arraysynth.
 
 Each function takes element positions in wavelengths and returns one weight per element. Directions
-are sampled four times per lobe width 1/D, on a grid and along the regions' edges.
+are sampled `density` times per lobe width 1/D, on a grid and along the regions' edges.
 """
 
 from dataclasses import dataclass
@@ -38,11 +38,13 @@ class Reduced:
     is_energy: bool
 
 
-def symmetric_design(positions: np.ndarray, mask: RadialMask, solver: str) -> np.ndarray:
+def symmetric_design(
+    positions: np.ndarray, mask: RadialMask, solver: str, density: int = DENSITY
+) -> np.ndarray:
     """Return the weights of least energy or least peak, with one unknown per orbit."""
     x, y = np.abs(positions[:, :2]).T
     orbits = _orbits(x, y, _WEDGES[mask.lattice][0])
-    u, v, low, high = _samples(mask, 1 / (DENSITY * 2 * np.hypot(x, y).max()))
+    u, v, low, high = _samples(mask, 1 / (density * 2 * np.hypot(x, y).max()))
     # Rows are scaled by their limit, so that the solver's tolerance is relative to it.
     rows = _orbit_patterns(x, y, orbits, u, v) / (len(x) * high[:, None])
     shares, is_energy = np.bincount(orbits) / len(x), mask.objective == "weight_energy"

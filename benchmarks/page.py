@@ -76,18 +76,11 @@ def time_ratio(first: Mapping, second: Mapping) -> float | None:
     return first["seconds"] / second["seconds"]
 
 
-def target(label: str, value: float | None, sense: str, limit: float, unit: str) -> list[str]:
-    """Return a row for `targets`. `sense` is "≥", ">" or "≤"."""
-    goal = f"{sense} {limit:,g}{unit}"
-    if value is None:
-        return [label, goal, BLANK, "**not measured**"]
-    is_met = {"≥": value >= limit, ">": value > limit, "≤": value <= limit}[sense]
-    shown = number(value, 3) if unit == " dB" else rounded(value)
-    return [label, goal, shown + unit, "met" if is_met else "**missed**"]
-
-
-def targets(rows: Iterable[Sequence[str]]) -> str:
-    return table(["Figure", "Target", "Measured", "Verdict"], rows)
+def times_as_long(first: Mapping, second: Mapping) -> str:
+    """Return the first case's time over the second's, or the least that it can be."""
+    if "at_least" in first and "error" not in second:
+        return f"over {rounded(first['at_least'] / second['seconds'])}"
+    return rounded(time_ratio(first, second))
 
 
 def setting(quick: bool) -> str:
@@ -95,7 +88,7 @@ def setting(quick: bool) -> str:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     versions = ", ".join(f"{name} {_version(name)}" for name in _LIBRARIES.split())
     return (
-        f"{'Quick run: the targets are meant for the full sizes. ' * quick}"
+        f"{'Quick run, at small sizes. ' * quick}"
         f"Measured on {datetime.date.today()}: {_processor()}, {cores} cores, {platform.system()}, "
         f"Python {platform.python_version()}, {versions}."
     )

@@ -61,15 +61,12 @@ def _peer(array: syn.Array, weights: np.ndarray, u: np.ndarray, v: np.ndarray) -
 
 def present(data: Result, images: Path) -> dict[str, str]:
     header = ["Directions", "Library", "Time, s", "Memory, GB", "Time ÷ arraysynth"]
-    rows, targets = [], []
+    rows = []
     for label, row in data["rows"].items():
         for name in (OURS, PEER):
             found, first = row[name], f"{label}, {data['elements']:,} elements" * (name == OURS)
             ratio = page.rounded(page.time_ratio(found, row[OURS]))
-            rows.append([first, name, page.seconds(found), page.number(found.get("gb")), ratio])
-        if label == GRID:
-            ratio = page.time_ratio(row[PEER], row[OURS])
-            targets.append(page.target(f"{label}: speed-up", ratio, "≥", 1000, "×"))
-        name = f"{label}: greatest difference ÷ peak"
-        targets.append(page.target(name, row.get("difference"), "≤", 1e-9, ""))
-    return {"patterns": f"{page.table(header, rows)}\n\n{page.targets(targets)}"}
+            difference = page.rounded(row.get("difference") if name == OURS else None)
+            cells = page.seconds(found), page.number(found.get("gb")), ratio, difference
+            rows.append([first, name, *cells])
+    return {"patterns": page.table([*header, "Greatest error ÷ peak"], rows)}

@@ -70,12 +70,35 @@ def pencil(lattice: str, objective: str) -> tuple[syn.Problem, RadialMask]:
     return problem, RadialMask(lattice, bands, objective)
 
 
-def notched(radius: float) -> syn.Problem:
-    """Return the energy sombrero with a notch that leaves no rotation or mirror symmetry."""
-    problem = sombrero(radius)[0]
-    theta = 45 if radius >= REPORT_RADIUS else 60  # A small aperture needs room after the brim.
-    notch = syn.mask(syn.cone(theta, 20, radius=4), max_db=-50)
-    return problem.replace(constraints=[*problem.constraints, notch])
+def with_dead(problem: syn.Problem) -> syn.Problem:
+    """Return a problem in which 3% of the elements have failed."""
+    is_dead = np.random.default_rng(0).random(len(problem.array)) < 0.03
+    return problem.replace(failed=np.flatnonzero(is_dead).tolist())
+
+
+def damaged_pencil(radius: float, objective: str = "weight_energy", db: float = -35) -> syn.Problem:
+    """Return a pencil beam with a −60 dB notch. Its angles shrink as the aperture grows."""
+    start, notch = (degrees * REPORT_RADIUS / radius for degrees in (2.5, 3.5))
+    constraints = [syn.gain(), syn.null(28, 26.6, radius=notch, max_db=-60)]
+    if objective == "peak_sidelobe":
+        goal = syn.peak_sidelobe(start, extent="period")
+    else:
+        goal = getattr(syn, objective)()
+        constraints.append(syn.shelf(start, max_db=db, extent="period"))
+    return with_dead(syn.Problem(disc(radius), constraints, goal))
+
+
+def sunflower(count: int) -> syn.Problem:
+    """Return a steered pencil beam with a notch, on a spiral with no lattice and no symmetry."""
+    steps, scale = np.arange(count) + 0.5, (5000 / count) ** 0.5
+    places = 0.5 * np.sqrt(steps / np.pi) * np.exp(1j * np.pi * (3 - 5**0.5) * steps)
+    constraints = [
+        syn.gain(),
+        syn.shelf(2.5 * scale, max_db=-30),
+        syn.null(40, 60, radius=3.5 * scale, max_db=-60),
+    ]
+    array = syn.points(np.column_stack([places.real, places.imag]))
+    return syn.Problem(array, constraints, steer=syn.direction(15, 10))
 
 
 def station(path: Path | None, quick: bool) -> tuple[syn.Problem, NullMask]:

@@ -4,9 +4,9 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
-from benchmarks import cases, page, problems
+from benchmarks import cases, problems
 from benchmarks.runner import Result, run_case
-from benchmarks.speed import BASELINE, BASELINE_TIMEOUT, OURS, comparison, speed_up
+from benchmarks.speed import BASELINE, BASELINE_TIMEOUT, OURS, comparison
 
 
 def measure(options: Namespace) -> Result:
@@ -19,6 +19,4 @@ def measure(options: Namespace) -> Result:
 
 
 def present(data: Result, images: Path) -> dict[str, str]:
-    (results,) = data.values()
-    target = page.target("Station: speed-up", speed_up(results), "≥", 30, "×")
-    return {"station-targets": page.targets([target]), "station": comparison(data)}
+    return {"station": comparison(data)}

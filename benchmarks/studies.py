@@ -89,17 +89,7 @@ def _rounded(weights: np.ndarray, hardware) -> np.ndarray:
 
 def present(data: Result, images: Path) -> dict[str, str]:
     sweeps, yields, quantised = data["sweeps"], data["yields"], data["quantised"]
-    shares = [yields[label].get("mask_yield") for label in YIELDS]
-    gained = None if None in shares else 100 * (shares[1] - shares[0])
-    violation_db = quantised["arraysynth"].get("violation_db")
-    speed_up = page.time_ratio(sweeps[ONE], sweeps[TWO])
-    targets = [
-        page.target("Sweep: two workers over one", speed_up, "≥", 1.6, "×"),
-        page.target("Robust yield less nominal yield", gained, ">", 0, " points"),
-        page.target("5-bit phases: violation", violation_db, "≤", 0.5, " dB"),
-    ]
     return {
-        "studies-targets": page.targets(targets),
         "sweep": page.table(
             [f"Sweep of {data['points']} points", "Time, s", "Speed-up", "Results differ by, dB"],
             (_sweep_row(label, found, sweeps[ONE]) for label, found in sweeps.items()),

@@ -26,13 +26,33 @@ def test_imports_run_one_way():
 
 
 def test_the_solvers_know_nothing_of_antennas():
-    found = {name for path in PACKAGE.glob("solvers/*.py") for name in imported_packages(path)}
+    found = {name for path in PACKAGE.glob("solvers/**/*.py") for name in imported_packages(path)}
     assert found == {"core", "solvers"}
 
 
 def test_analysis_needs_no_problem():
     found = {name for path in PACKAGE.glob("analysis/*.py") for name in imported_packages(path)}
     assert not found & {"spec", "mask"}
+
+
+def test_help_is_answered_without_the_numerical_libraries():
+    command = [sys.executable, "-X", "importtime", "-m", "arraysynth", "solve", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--time-limit" in done.stdout
+    assert "typer" in done.stderr
+    assert "numpy" not in done.stderr
+
+
+def test_the_command_draws_the_same_figures_as_the_library(tmp_path):
+    problem = arraysynth.Problem(arraysynth.linear(8), [arraysynth.shelf(20, max_db=-20)])
+    arraysynth.save_problem(tmp_path / "line.toml", problem)
+    command = [sys.executable, "-m", "arraysynth", "solve", tmp_path / "line.toml"]
+    subprocess.run([*command, "--out", tmp_path / "command"], capture_output=True, check=True)
+    written = arraysynth.save_results(tmp_path / "library", arraysynth.solve(problem))
+    pictures = [path for path in written if path.suffix == ".png"]
+    assert len(pictures) > 4
+    for path in pictures:
+        assert (tmp_path / "command" / path.name).read_bytes() == path.read_bytes()
 
 
 def test_heavy_libraries_load_only_when_used_and_threads_are_left_alone():

@@ -44,6 +44,8 @@ def test_tables_are_rewritten_between_their_markers_only(suite):
         page.with_blocks(text, {"c": table})
 
 
-def test_a_target_is_met_only_by_a_measurement(suite):
-    verdicts = [suite("page").target("", value, "≥", 100, "×")[3] for value in (100, 99.99, None)]
-    assert verdicts == ["met", "**missed**", "**not measured**"]
+def test_a_case_that_was_stopped_gives_only_a_least_ratio(suite):
+    ratio, quick = suite("page").times_as_long, {"seconds": 2.0}
+    assert ratio({"seconds": 30.0}, quick) == "15.0"
+    assert ratio({"error": "over 40", "at_least": 40}, quick) == "over 20.0"
+    assert ratio({"error": "exit 1"}, quick) == "–"

@@ -15,7 +15,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import arraysynth as syn
-from arraysynth.core.blas import callers_blas_threads, one_blas_thread
+from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.quiet import ignored_warnings
 from arraysynth.plots.style import default_style
 
@@ -102,19 +102,6 @@ def test_the_limit_lasts_until_the_last_solve_ends(two_blas_threads):
             return set(blas_counts().values())
 
     assert overlapped(job) == ({1}, {1})
-
-
-def test_a_large_solve_gets_the_callers_threads_only_while_it_is_alone(two_blas_threads):
-    before = blas_counts()
-
-    def job(pause):
-        with one_blas_thread():
-            pause()
-            with callers_blas_threads():
-                return blas_counts()
-
-    assert overlapped(job) == (dict.fromkeys(before, 1), before)
-    assert blas_counts() == before
 
 
 def test_a_solver_that_warns_on_one_thread_hides_nothing_from_another():

@@ -1,5 +1,8 @@
 """The number of BLAS threads, limited so that overlapping solves leave it as they found it.
 
+A solve uses one. BLAS's threads spin while they wait for one another, so a single busy process
+beside them costs more than they ever gain.
+
 Most BLAS libraries have one setting for the whole process. A solve that begins while another runs
 sees that one's limit, and must not restore it. So each solve restores only what it changed, and
 one that ends first passes that duty to one that is still running.
@@ -20,7 +23,6 @@ from threadpoolctl import ThreadpoolController
 class _Limit:
     """One open `one_blas_thread`, with the count to give back to each library that it changed."""
 
-    thread: int = field(default_factory=threading.get_ident)
     counts: dict[Any, int] = field(default_factory=dict)
 
 
@@ -51,23 +53,6 @@ def one_blas_thread() -> Iterator[None]:
                     _OPEN[0].counts.setdefault(library, count)
                 else:
                     _set(library, count)
-
-
-@contextmanager
-def callers_blas_threads() -> Iterator[None]:
-    """Inside `one_blas_thread`, use as many as the caller had, unless another thread is solving."""
-    counts: dict[Any, int] = {}
-    try:
-        with _LOCK:
-            if all(limit.thread == threading.get_ident() for limit in _OPEN):
-                counts = {key: count for limit in _OPEN for key, count in limit.counts.items()}
-            for library, count in counts.items():
-                _set(library, count)
-        yield
-    finally:
-        with _LOCK:
-            for library in counts:
-                _set(library, 1)
 
 
 @functools.lru_cache(maxsize=1)

@@ -19,9 +19,6 @@ from scipy import sparse
 from arraysynth.core.arrays import Floats, Ints
 from arraysynth.core.parallel import in_task
 
-THREADED_FROM = 1500
-"""Below this many unknowns a second BLAS thread costs more in hand-overs than it gains."""
-
 _HALVED_FLOPS = 1e8
 
 
@@ -81,9 +78,9 @@ class DenseOperator:
                 total += rows.T @ rows
             return total
 
-        if k * m * n * n < _HALVED_FLOPS or n >= THREADED_FROM:
+        if k * m * n * n < _HALVED_FLOPS:
             return summed(range(m))
-        # At this size two Python threads gain where BLAS's own lose. The sum is the same without.
+        # Unlike BLAS's own threads, these sleep while they wait. The sum is the same without them.
         halves = range(m // 2), range(m // 2, m)
         if in_task():
             return summed(halves[0]) + summed(halves[1])

@@ -4,18 +4,17 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
 from arraysynth.core import parallel
 from arraysynth.core.arrays import Complexes, Ints
-from arraysynth.core.blas import callers_blas_threads, one_blas_thread
 from arraysynth.core.text import printable
 from arraysynth.mask.check import Mask
 from arraysynth.solvers.interior import InteriorPoint
 from arraysynth.solvers.matrix_free.method import MatrixFree
-from arraysynth.solvers.program import THREADED_FROM, BackEnd
+from arraysynth.solvers.program import BackEnd
 from arraysynth.solvers.reference import CvxpyBackEnd
 
 OPTIMAL_WITHIN_DB = 0.01
@@ -128,11 +127,3 @@ class SolveContext:
 
 Optimise = Callable[[Mask, SolveContext, Complexes | None], Outcome]
 """Finds the best unsteered weights for a mask, from any start."""
-
-
-@contextmanager
-def blas_threads(unknowns: int = 0) -> Iterator[None]:
-    """Use one BLAS thread inside, or for a large Newton matrix as many as the caller had."""
-    is_threaded = unknowns >= THREADED_FROM and not parallel.in_task()
-    with one_blas_thread(), callers_blas_threads() if is_threaded else nullcontext():
-        yield

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arraysynth.core.arrays import Complexes, weight_vector
+from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import located, require, warn
 from arraysynth.core.kinds import checked_arguments
 from arraysynth.fields.transform import steering
@@ -18,7 +19,7 @@ from arraysynth.result.conflict import InfeasibleError
 from arraysynth.result.design import Design, Interrupted
 from arraysynth.solvers.cvxpy_call import solver_name
 from arraysynth.spec.problem import Problem, beam_of
-from arraysynth.synthesis.context import Backend, Outcome, OutOfTime, SolveContext, blas_threads
+from arraysynth.synthesis.context import Backend, Outcome, OutOfTime, SolveContext
 from arraysynth.synthesis.convex.conflict import explain
 from arraysynth.synthesis.convex.cvxpy_conflict import with_own_constraints
 from arraysynth.synthesis.convex.recovery import Infeasible
@@ -100,7 +101,7 @@ def solve_in(
     """Do the work of `solve`. Without `remedies`, a conflict comes with no search for them."""
     context.binding = _BINDINGS.get(start) if isinstance(start, Design) else None
     try:
-        with blas_threads():
+        with one_blas_thread():
             if problem.taper is not None and problem.objective is None:
                 design = _evaluated_taper(problem, problem.taper, context)
             else:
@@ -167,7 +168,7 @@ def check(problem: Problem, weights: ArrayLike, *, rescale: bool = False) -> Des
     the mask, as a taper is. Weights of dead and failed elements count as 0.
     """
     _require_problem(problem)
-    with blas_threads():
+    with one_blas_thread():
         mask = Mask(problem)
         given = weight_vector(weights, len(problem.array)) * mask.model.active
         unsteered = given * mask.model.steering.conj()

@@ -16,8 +16,9 @@ from arraysynth.synthesis.symmetry.reduction import Reduction
 
 _FLOP = 2e-11
 _GATHER = 8e-9
-_STEP = 4e-4
-_TRANSFORMED = 1.5e-7
+_STEP = 1.2e-3
+_PER_ELEMENT = 2.5e-7
+_PER_UNKNOWN = 3e-7
 _STORED = 1e-9
 # The interior point is the surer method, and proves more, so it is kept while it is this quick.
 _BRIEF = 3.0
@@ -39,12 +40,13 @@ class Times:
         is_curved = mask.goal.norm == "energy"
         gram = _FLOP * rows * unknowns**2
         if has_lattice_gram(mask, regions, reduction):
-            gram = _GATHER * unknowns * reduction.basis.nnz
-        factoring = (50 if is_curved else 100) * (gram + _FLOP * unknowns**3 / 3)
+            gram = _GATHER * unknowns * reduction.basis.nnz * (1 if reduction.is_real else 4)
+        factoring = (25 if is_curved else 50) * (gram + _FLOP * unknowns**3 / 3)
         product = _STORED * rows * unknowns
         if has_fast_products(mask):
-            product = _TRANSFORMED * (elements * (1 if model.array.lattice else 3) + rows / 4)
-        steps = (3000 if mask.floors else 1000) if is_curved else 10_000
+            spread = elements * (1 if model.array.lattice else 2 if model.array.is_planar else 20)
+            product = _PER_ELEMENT * spread + _PER_UNKNOWN * unknowns
+        steps = (600 if is_curved else 7000) * (1.5 if mask.floors else 1)
         if mask.problem.thinning or mask.ratios or mask.problem.phase == "free":
             steps *= 10
         is_held = unknowns <= limits.UNKNOWNS and (

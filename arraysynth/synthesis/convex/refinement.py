@@ -14,7 +14,7 @@ from arraysynth.solvers.duals import KeyedDuals, Proof, widest_proof
 from arraysynth.solvers.matrix_free.method import MatrixFree
 from arraysynth.solvers.matrix_free.repair import repaired
 from arraysynth.solvers.program import Program, SampledCones, Solution, Status
-from arraysynth.synthesis.context import OPTIMAL_WITHIN_DB, Backend, SolveContext, blas_threads
+from arraysynth.synthesis.context import OPTIMAL_WITHIN_DB, Backend, SolveContext
 from arraysynth.synthesis.convex.attempt import Attempt, attempt_of, failure_of, multipliers_of
 from arraysynth.synthesis.convex.binding import Binding
 from arraysynth.synthesis.convex.program.formulation import (
@@ -90,53 +90,52 @@ class Refinement:
         if guess is not None:
             gap = 0.0 if self._resumed(options) else gap
             self._sample_peaks_of(guess)
-        with blas_threads(0 if self.is_matrix_free else self.sampler.size):
-            for done in range(_MATRIX_FREE_ROUNDS if self.is_matrix_free else _ROUNDS):
-                built = self.formulation.build(self.working.batches, options)
-                if built is None:
-                    return Attempt(Status.FAILED, np.zeros(len(self.mask.problem.array), complex))
-                program, final_gap = built.program, self._final_gap(built, options, within_db)
-                gap = max(gap, gap_share * final_gap)
-                enough = bound + final_gap * abs(bound) if np.isfinite(bound) else -np.inf
-                solution = self._solve_program(built, gap, guess, enough)
-                if solution.status not in (Status.SOLVED, Status.UNFINISHED):
-                    return failure_of(self.formulation, built, solution)
-                bound, cost = self._best_bound(program, solution, bound), program.cost(solution.x)
-                is_close = solution.status is Status.SOLVED and gap <= gap_share * final_gap
-                if not self.is_matrix_free:
-                    is_close |= self.backend == "cvxpy" or cost - bound <= final_gap * abs(cost)
-                weights = self.formulation.weights(solution.x, built)
-                factors = built.factors(solution.x)
+        for done in range(_MATRIX_FREE_ROUNDS if self.is_matrix_free else _ROUNDS):
+            built = self.formulation.build(self.working.batches, options)
+            if built is None:
+                return Attempt(Status.FAILED, np.zeros(len(self.mask.problem.array), complex))
+            program, final_gap = built.program, self._final_gap(built, options, within_db)
+            gap = max(gap, gap_share * final_gap)
+            enough = bound + final_gap * abs(bound) if np.isfinite(bound) else -np.inf
+            solution = self._solve_program(built, gap, guess, enough)
+            if solution.status not in (Status.SOLVED, Status.UNFINISHED):
+                return failure_of(self.formulation, built, solution)
+            bound, cost = self._best_bound(program, solution, bound), program.cost(solution.x)
+            is_close = solution.status is Status.SOLVED and gap <= gap_share * final_gap
+            if not self.is_matrix_free:
+                is_close |= self.backend == "cvxpy" or cost - bound <= final_gap * abs(cost)
+            weights = self.formulation.weights(solution.x, built)
+            factors = built.factors(solution.x)
+            found = self._search(factors, weights, worst_db)
+            worst_db = self._worst(found, 1.0 if within_db else aim_db / self._peak_aim_db)
+            self.context.count("rounds")
+            self.context.stage = f"round {done + 1}: {max(worst_db, 0):.3f} dB over the mask"
+            # Where the objective is sensitive, even the tolerance would improve it unduly.
+            gains_from_violation = (
+                not within_db
+                and worst_db > (0 if self.is_matrix_free else aim_db / 10)
+                and (self._gain_from_violation_db(built, solution, found) > most_gain_db)
+            )
+            if worst_db > aim_db or gains_from_violation or not is_close:
+                self.working.prune(partial(_room, program, solution.x), done)
+                self.working.drop_idle(multipliers_of(self.working, program, solution))
+            elif within_db or options.ease is not None or self._is_confirmed(factors, weights):
+                proof = self._proof(built, options, solution, bound, final_gap)
+                is_short = cost - proof.bound > 1.01 * final_gap * abs(cost)
+                if not (self.is_matrix_free and is_short):
+                    self._keep_binding(options, program, solution)
+                    attempt = attempt_of(self.formulation, self.working, built, solution, proof)
+                    return replace(attempt, overshoot_db=worst_db)
+                if gap_share < 0.1:
+                    break
+                # The repair of the duals did less than was expected of it.
+                gap_share, gap = 0.6 * gap_share, 0.0
+            else:
+                self.working.search_harder()
                 found = self._search(factors, weights, worst_db)
-                worst_db = self._worst(found, 1.0 if within_db else aim_db / self._peak_aim_db)
-                self.context.count("rounds")
-                self.context.stage = f"round {done + 1}: {max(worst_db, 0):.3f} dB over the mask"
-                # Where the objective is sensitive, even the tolerance would improve it unduly.
-                gains_from_violation = (
-                    not within_db
-                    and worst_db > (0 if self.is_matrix_free else aim_db / 10)
-                    and (self._gain_from_violation_db(built, solution, found) > most_gain_db)
-                )
-                if worst_db > aim_db or gains_from_violation or not is_close:
-                    self.working.prune(partial(_room, program, solution.x), done)
-                    self.working.drop_idle(multipliers_of(self.working, program, solution))
-                elif within_db or options.ease is not None or self._is_confirmed(factors, weights):
-                    proof = self._proof(built, options, solution, bound, final_gap)
-                    is_short = cost - proof.bound > 1.01 * final_gap * abs(cost)
-                    if not (self.is_matrix_free and is_short):
-                        self._keep_binding(options, program, solution)
-                        attempt = attempt_of(self.formulation, self.working, built, solution, proof)
-                        return replace(attempt, overshoot_db=worst_db)
-                    if gap_share < 0.1:
-                        break
-                    # The repair of the duals did less than was expected of it.
-                    gap_share, gap = 0.6 * gap_share, 0.0
-                else:
-                    self.working.search_harder()
-                    found = self._search(factors, weights, worst_db)
-                for number, peaks in found.items():
-                    self.working.add(number, peaks, worst_db)
-                gap = min(gap, self.working.useful_gap(worst_db))
+            for number, peaks in found.items():
+                self.working.add(number, peaks, worst_db)
+            gap = min(gap, self.working.useful_gap(worst_db))
         assert built is not None
         return failure_of(self.formulation, built, replace(solution, status=Status.FAILED))
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from arraysynth.core.arrays import Complexes
+from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import DesignWarning, InputError, located, require
 from arraysynth.core.quiet import ignored_warnings
 from arraysynth.mask.check import Mask
 from arraysynth.mask.score import WORST, Rank, Score
 from arraysynth.result.design import Design
 from arraysynth.spec.problem import Problem
-from arraysynth.synthesis.context import Outcome, blas_threads
+from arraysynth.synthesis.context import Outcome
 from arraysynth.synthesis.fitting.estimate import Estimate
 from arraysynth.synthesis.preflight import with_implied_gain
 from arraysynth.synthesis.verdict import checked_design
@@ -47,7 +48,7 @@ def fit_taper(problem: Problem) -> Design:
     given = problem.taper
     require(given is not None, "the problem has no taper to fit. Give it one, such as taylor(30).")
     assert given is not None
-    with blas_threads(), ignored_warnings(DesignWarning):
+    with one_blas_thread(), ignored_warnings(DesignWarning):
         mask = Mask(with_implied_gain(problem))
         with located("taper"):
             best, weights = given, mask.scaled(_weights(mask, given))
