@@ -149,4 +149,5 @@ def test_only_the_modules_made_for_it_change_the_state_of_the_process():
         for path in package.rglob("*.py")
         if re.search(changes, path.read_text("utf-8"))
     }
-    assert found == {"cli/console.py", "core/blas.py", "core/startup.py", "plots/style.py"}
+    core = {f"core/{name}.py" for name in ("blas", "forks", "startup")}
+    assert found == {"cli/console.py", "plots/style.py", *core}

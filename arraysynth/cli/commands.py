@@ -82,15 +82,13 @@ def _solve(
     where: _Where = None,
 ) -> None:
     """Design the weights for a problem file, check them, and write the results."""
-    from arraysynth import (
-        InfeasibleError,
-        Interrupted,
-        load_design,
-        load_problem,
-        load_weights,
-        solve,
-    )
     from arraysynth.cli.results import finish, save
+    from arraysynth.io.design import load_design
+    from arraysynth.io.problem import load_problem
+    from arraysynth.io.weights import load_weights
+    from arraysynth.result.conflict import InfeasibleError
+    from arraysynth.result.design import Interrupted
+    from arraysynth.synthesis.solve import solve
 
     out = out or Path("out") / file.stem
     with reported():
@@ -137,8 +135,10 @@ def _check(
     where: _Where = None,
 ) -> None:
     """Test anybody's weights against a problem's mask."""
-    from arraysynth import check, load_problem, load_weights
     from arraysynth.cli.results import finish
+    from arraysynth.io.problem import load_problem
+    from arraysynth.io.weights import load_weights
+    from arraysynth.synthesis.solve import check
 
     with reported():
         problem = load_problem(file, encoding=problem_encoding)
@@ -169,8 +169,9 @@ def _export(
     names: Annotated[Path | None, option("A file of source names, one per line.")] = None,
 ) -> None:
     """Write a design's weights for NumPy, MATLAB or HFSS."""
-    from arraysynth import load_design, save_weights
+    from arraysynth.io.design import load_design
     from arraysynth.io.text import read_text
+    from arraysynth.io.weights import save_weights
 
     with reported():
         loaded = load_design(design)

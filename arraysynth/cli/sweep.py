@@ -50,11 +50,12 @@ def sweep_command(
     encoding: ProblemEncoding = None,
 ) -> None:
     """Solve a problem over a range of any parameters. Run it again to resume or extend it."""
-    from arraysynth import load_problem, sweep
-    from arraysynth import plots as figures
     from arraysynth.io.atomic import WriteError, write_together
+    from arraysynth.io.problem import load_problem
     from arraysynth.plots.style import WIDE
+    from arraysynth.plots.trade import trade_curve
     from arraysynth.report.gallery import rendered
+    from arraysynth.studies.sweep import sweep
     from arraysynth.studies.table import csv_text
 
     out = out or Path("out") / f"{file.stem}-sweep"
@@ -73,7 +74,7 @@ def sweep_command(
         say(result)
         files: dict[str | Path, bytes | str] = {out / "sweep.csv": csv_text(result)}
         if plots:
-            files[out / "sweep.png"] = rendered(partial(figures.trade_curve, result), WIDE)
+            files[out / "sweep.png"] = rendered(partial(trade_curve, result), WIDE)
         try:
             # An earlier curve would be taken for this table's.
             write_together(files, remove=[] if plots else [out / "sweep.png"])

@@ -16,7 +16,7 @@ from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks
 from arraysynth.result.margins import place_of
 from arraysynth.spec.quantities import FieldOver
-from arraysynth.spec.region import EDGE_TOLERANCE, Difference, Frame, Region
+from arraysynth.spec.region import Difference, Region
 from arraysynth.spec.shapes import Cone, cone, measure_of
 from arraysynth.spec.terms import Term
 
@@ -32,11 +32,6 @@ class _Uncovered(Difference):
     """What is left of the view. Its lobes lie inside it, so its edges need no close following."""
 
     drift = 0.0
-
-    def depth(self, points: Floats, frame: Frame) -> Floats:
-        # With the removed regions a little wider, no slivers are left along shared edges.
-        view, *removed = (region.depth(points, frame) for region in self.regions)
-        return np.asarray(np.minimum(view, -np.max(removed, axis=0) - 4 * EDGE_TOLERANCE))
 
 
 @dataclass(frozen=True)

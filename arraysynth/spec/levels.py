@@ -89,7 +89,14 @@ def as_level(value: LevelLike) -> Level:
     return Computed(value) if callable(value) else Flat(value)
 
 
-_AROUND_POLES = tuple(azel_box((-180, 180), (end, end)) for end in (-89.9999, 89.9999))
+_BESIDE_POLES = [azel_box((-180, 180), (end, end)) for end in (-89.9999, 89.9999)]
+_BESIDE_BACK = [azel_box((end, end)) for end in (-179.9999, 179.9999)]
+
+
+def _azimuth_seams(frame: Frame) -> list[Edge]:
+    """Return curves beside the places where azimuth jumps: at its poles, and at ±180°."""
+    around_poles = [box.edges(frame)[0] for box in _BESIDE_POLES]
+    return around_poles + [box.edges(frame)[1] for box in _BESIDE_BACK]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,9 +132,7 @@ class _Profile(Level):
     def creases(self, frame: Frame) -> list[Edge]:
         side = int(self.over in ("azimuth", "u"))
         creases = [region.edges(frame)[side] for region in self._knot_regions]
-        # Every azimuth meets at the poles, where no grid can tell them apart.
-        poles = _AROUND_POLES if self.over == "azimuth" else ()
-        return creases + [region.edges(frame)[0] for region in poles]
+        return creases + (_azimuth_seams(frame) if self.over == "azimuth" else [])
 
     @cached_property
     def _knot_regions(self) -> list[Region]:

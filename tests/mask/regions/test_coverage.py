@@ -76,3 +76,14 @@ def test_a_level_over_azimuth_is_checked_at_the_pole_where_all_azimuths_meet():
     # The beam peaks along +y, where the level is that of azimuth 90° as well as of any other.
     least_db = dense.db(dense.sine(40))
     assert syn.check(problem, weights).worst_violation_db == pytest.approx(-least_db, abs=1e-3)
+
+
+def test_a_level_over_azimuth_is_checked_on_the_low_side_of_its_jump_behind_the_array():
+    array = syn.points([[0, 0], [0.7, 0], [0.2, 0.6]], snap=0)
+    level = syn.table([-50, 40], [-4, 0], over="azimuth")
+    problem = syn.Problem(array, [syn.mask(syn.cone(180, radius=40), max_db=level)])
+    # The beam peaks just across the jump, on its high side.
+    weights = np.exp(-2j * np.pi * 0.1 * array.positions[:, 0]) / 3
+    along = dense.lifted(0, np.linspace(-0.6, 0.6, 20_001))
+    peak_db = dense.db(dense.field(array.positions, weights, along)).max()
+    assert syn.check(problem, weights).worst_violation_db == pytest.approx(peak_db + 4, abs=1e-3)

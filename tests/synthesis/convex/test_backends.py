@@ -81,7 +81,8 @@ def test_the_matrix_free_back_end_agrees_with_the_interior_point(name):
     problem = kinds(np.random.default_rng(0))[name]
     free, interior = (syn.solve(problem, backend=key) for key in ("matrix_free", "interior_point"))
     assert free.status == "optimal"
-    assert "interior point" not in free.method
+    # The cylinder's optimum needs large weights, so it is handed over.
+    assert ("interior point" in free.method) == (name == "cylinder")
     assert free.objective_db == pytest.approx(interior.objective_db, abs=0.01)
 
 
