@@ -65,3 +65,14 @@ def test_a_difference_beam_falls_back_on_lobes_that_met_the_mask():
     design = syn.solve(syn.Problem(array, [syn.difference_beam(), shelf], syn.slope()))
     assert design.status in ("optimal", "feasible")
     assert dense.violations({"constraints": [shelf]}, array.positions, design.weights)[0] <= 0.01
+
+
+def test_symmetry_does_not_add_a_constraint_at_a_lobe_that_lies_on_a_mirror():
+    outline = syn.outlines.polygon([[-1.183, -0.641], [1.627, -0.592], [0.099, 1.43]])
+    errors = syn.tolerances(amplitude_db=0.02, phase=1, position=0.001, worst_case=True)
+    constraints = [syn.difference_beam(), syn.shelf(58, 78, max_db=-9)]
+    array = syn.triangular(0.5, outline=outline)
+    problem = syn.Problem(array, constraints, syn.slope(), tolerances=errors)
+    whole = syn.solve(problem.replace(symmetry=False))
+    assert whole.status != "missed"
+    assert syn.solve(problem).objective_db >= whole.objective_db - 0.05

@@ -111,13 +111,19 @@ class ConvexSolver:
         return True
 
     def _untied(self, points: Floats) -> Floats:
-        """Leave out the lobes that symmetry already ties to an earlier one."""
+        """Leave out the lobes that symmetry already ties to an earlier one.
+
+        A lobe on a mirror is put exactly on it. Beside it, the part of the field that the mirror
+        cancels would be held at zero too, which is a constraint that nobody asked for.
+        """
         assert self.mask.lobes is not None
-        sides = self.mask.lobes.sides
+        sides, beam = self.mask.lobes.sides, self.mask.model.beam
         turns = np.array([item.turn for item in self.refinement.reduction.group])
         images = np.einsum("gij,lj->lgi", turns, sides)
-        is_tied = np.abs(images[:, :, None] - sides).max(axis=3).min(axis=1) < 1e-9
-        return points.compress(~np.tril(is_tied, -1).any(axis=1), axis=0)
+        is_image = np.abs(images[:, :, None] - sides).max(axis=3) < 1e-9
+        keeps = np.einsum("lgl->lg", is_image) / np.einsum("lgl->l", 1.0 * is_image)[:, None]
+        points = beam + np.einsum("lg,gij,lj->li", keeps, turns, points - beam)
+        return points.compress(~np.tril(is_image.any(axis=1), -1).any(axis=1), axis=0)
 
 
 def _lobe_ceiling(mask: Mask) -> RegionLimit | None:

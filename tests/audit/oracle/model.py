@@ -103,6 +103,8 @@ class Model:
                 continue
             if self._add_violations(weights, cost_db, claim_db, 4, number):
                 continue
+            if self._add_turned_floors(weights):
+                continue
             others = [item for item in self.constraints if not limits_of(item)]
             if all(violation(self.antenna, item, weights).least_db < 1e-4 for item in others):
                 return Attempt("refuted", weights)
@@ -118,6 +120,19 @@ class Model:
             is_broken |= (excess_db > (claim_db if limit is self.sidelobes else 0)).any()
             is_near = excess_db > (cost_db if limit is self.sidelobes else 0) - 0.3
             self.samples[limit] += found[is_near][:50]
+        return is_broken
+
+    def _add_turned_floors(self, weights):
+        """Under zero phase a floor is on the real part, which a search of magnitudes cannot see."""
+        is_broken = False
+        for limit in self.limits if self.restrictions.phase == "zero" else ():
+            if limit.is_floor:
+                samples = dense.scatter(self.antenna, limit.region, 3000)
+                field = self.antenna.rows(samples, limit.polarization, limit.port) @ weights
+                shares = field.sum(axis=1).real / from_db(limit.level_db(samples, self.antenna))
+                worst = np.argsort(shares)[:20]
+                is_broken |= bool(shares.min(initial=1) < 0.9)
+                self.samples[limit] += samples[worst]
         return is_broken
 
     def _level_of(self, item):
