@@ -61,17 +61,18 @@ def steering(array: Array, beam: Floats) -> Complexes:
     return phasors(array.positions, -beam[None]).reshape(-1)
 
 
-def lattice_plan(kind: int, shape: tuple[int, ...], angles: Floats, precision: float) -> Any:
+def lattice_plan(
+    kind: int, shape: tuple[int, ...], angles: Floats, precision: float, *, lean: bool = False
+) -> Any:
     """Return a FINUFFT plan between a block of modes and phase steps of shape (rank, m).
 
     Type 2 sums the modes with exp(+j…) and type 1 is its adjoint. One thread keeps results
-    identical from run to run.
+    identical from run to run. A `lean` plan takes a smaller FFT where that is most of its cost.
     """
     sign = 1 if kind == 2 else -1
     precision = _attainable(precision, max(shape))
-    # With few points the FFT is most of the cost, and a smaller one serves for a few digits.
-    is_few = precision >= 1e-8 and max(angles.shape[1], _LARGE_BLOCK) < math.prod(shape)
-    precision, upsampling = (precision / 2, 1.25) if is_few else (precision, 2.0)
+    is_lean = lean and precision >= 1e-8 and max(angles.shape[1], _LARGE_BLOCK) < math.prod(shape)
+    precision, upsampling = (precision / 2, 1.25) if is_lean else (precision, 2.0)
     plan = finufft.Plan(kind, shape, eps=precision, isign=sign, nthreads=1, upsampfac=upsampling)
     plan.setpts(*angles)
     return plan
@@ -103,7 +104,8 @@ class Transform:
     """The linear map from weights to the array factor at fixed offsets δ, shape (m, 3).
 
     δ is a direction less any steering. Phase is measured from `centre`. With `phase=False` the
-    result is right only in magnitude, which saves a complex exponential per offset.
+    result is right only in magnitude, which saves a complex exponential per offset. `lean` is as for
+    `lattice_plan`.
     """
 
     def __init__(
@@ -114,10 +116,11 @@ class Transform:
         centre: Floats | None = None,
         phase: bool = True,
         precision: float = PRECISION,
+        lean: bool = False,
     ) -> None:
         self._array, self._centre = array, np.zeros(3) if centre is None else centre
         self._offsets = offsets
-        self._precision = precision
+        self._precision, self._lean = precision, lean
         self._plans: dict[int, Any] = {}
         self._cells: Ints | None = None
         self._turn: Complexes | float = 1.0
@@ -189,7 +192,7 @@ class Transform:
         if kind in self._plans:
             return self._plans[kind]
         if self._cells is not None:
-            plan = lattice_plan(kind, self._shape, self._steps, self._precision)
+            plan = lattice_plan(kind, self._shape, self._steps, self._precision, lean=self._lean)
         else:
             sources = list(np.ascontiguousarray(2 * np.pi * self._positions[:, self._axes].T))
             targets = list(np.ascontiguousarray(self._offsets[:, self._axes].T))

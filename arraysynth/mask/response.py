@@ -102,6 +102,8 @@ class Response:
         parts: Sequence[Part],
         spread: sparse.csr_array | None = None,
         precision: float = 1e-9,
+        *,
+        lean: bool = False,
     ) -> None:
         self._model, count = model, len(model.array)
         self._spread = sparse.eye_array(count, format="csr") if spread is None else spread
@@ -138,7 +140,9 @@ class Response:
         )
         self.matrix = self._rows if is_stored else None
         # All the samples of one port share a transform, whose cost is mostly its FFT.
-        self._ports = [_PortTransform(model, shared, precision) for shared in by_port.values()]
+        self._ports = [
+            _PortTransform(model, shared, precision, lean) for shared in by_port.values()
+        ]
 
     def forward(self, drives: Complexes) -> Complexes:
         """Return the values."""
@@ -182,7 +186,11 @@ class _PortTransform:
     """The fast transform to all the samples of one port, and where its values go."""
 
     def __init__(
-        self, model: ArrayModel, parts: list[tuple[Ints, PatternSamples]], precision: float
+        self,
+        model: ArrayModel,
+        parts: list[tuple[Ints, PatternSamples]],
+        precision: float,
+        lean: bool,
     ) -> None:
         self.places = np.concatenate([own for own, _ in parts])
         self.gains = np.concatenate(
@@ -190,4 +198,6 @@ class _PortTransform:
         )
         self.signs = model.port_signs(parts[0][1].channel.port)
         offsets = model.cases.offsets(Samples.joined([part.samples for _, part in parts]))
-        self.transform = Transform(model.array, offsets, centre=model.centre, precision=precision)
+        self.transform = Transform(
+            model.array, offsets, centre=model.centre, precision=precision, lean=lean
+        )

@@ -26,16 +26,17 @@ from arraysynth.synthesis.convex.program.sampling import Sampler
 from arraysynth.synthesis.convex.working_set import WorkingSet
 from arraysynth.synthesis.symmetry.reduction import Reduction
 
+_FIRST_GAP = 0.03
 _TYPICAL_VIOLATION_DB = 0.25
 # Duality gaps, as fractions of the cost: 0.006 dB at most. A peak that is being minimised must
 # share the 0.01 dB with its overshoot between samples.
 _FINAL_GAP = 7e-4
 _PEAK_GAP = 3e-4
 _PEAK_AIM_DB = 0.005
+_CLOSE_PEAK_AIM_DB = 0.002
 _ROUNDS = 60
 # The matrix-free back end gains each digit slowly, so it is asked for no more than is promised.
 _MATRIX_FREE_GAP = 8.6e-4
-_MATRIX_FREE_PEAK_AIM_DB = 0.002
 _MATRIX_FREE_ROUNDS = 1000
 
 
@@ -55,7 +56,8 @@ class Refinement:
         self.sampler = Sampler(mask, regions, reduction, self.back_end.form)
         self.formulation = Formulation(self.sampler)
         self.working = WorkingSet(self.sampler)
-        self._peak_aim_db = _MATRIX_FREE_PEAK_AIM_DB if self.is_matrix_free else _PEAK_AIM_DB
+        is_close = self.is_matrix_free or self.working.is_fine
+        self._peak_aim_db = _CLOSE_PEAK_AIM_DB if is_close else _PEAK_AIM_DB
         self._family: object = None
         context.counts |= {"unknowns": self.sampler.size, "symmetries": len(reduction.group)}
 
@@ -82,7 +84,7 @@ class Refinement:
         """Refine until the limits hold within the tolerance, or more loosely `within_db`."""
         tolerance_db = min(self.mask.problem.tolerance_db, 0.1 + options.slack_db)
         aim_db = within_db or 0.85 * (tolerance_db - options.slack_db)
-        gap, gap_share = self.working.first_gap, 1.0
+        gap, gap_share = (0.0, 0.25) if self.working.is_fine else (_FIRST_GAP, 1.0)
         worst_db, bound = _TYPICAL_VIOLATION_DB, -np.inf
         # The matrix-free back end's multipliers give only a rough figure for what violations gain.
         most_gain_db = OPTIMAL_WITHIN_DB / (2 if self.is_matrix_free else 1)

@@ -56,7 +56,6 @@ _SHORT_LINE = _Policy(1.5, 64, 0.5, 0.25, 0, 0, 0, 1, np.inf, 0)
 _SHORT_LINE_ENTRIES = 1e5
 # Without a factorisation rounds are many and short, and each sample costs its share of every step.
 _PRODUCTS = _Policy(0.3, 2, 1, 0.5, 0, 0, 0, 1, 0, 0.02, least_cell=0.05, idle_rounds=4)
-_FIRST_GAP = 0.03
 _FEW_SAMPLES = 500
 _MOST_NEIGHBOURS = 600
 _WORST_SHARE = 0.5
@@ -101,9 +100,9 @@ class WorkingSet:
         return samples * sampler.parts * sampler.size <= _SHORT_LINE_ENTRIES
 
     @property
-    def first_gap(self) -> float:
-        """The duality gap past which solving on the first samples is wasted."""
-        return 0.0 if self._policy is _SHORT_LINE else _FIRST_GAP
+    def is_fine(self) -> bool:
+        """Whether the first samples are so close that one precise solve should be enough."""
+        return self._policy is _SHORT_LINE
 
     def _grid(self, limit: RegionLimit, density: float) -> Batch:
         samples = limit.samples(density, self._policy.edge_density, self._keep)

@@ -35,7 +35,7 @@ class ProductOperator:
     @cached_property
     def _response(self) -> Response:
         basis = sparse.csr_array(self._reduction.basis)
-        return Response(self._model, self._parts, basis, self._precision)
+        return Response(self._model, self._parts, basis, self._precision, lean=True)
 
     def forward(self, x: Floats) -> Floats:
         return split_parts(self._response.forward(x.astype(complex))[None], self.shape[0])
