@@ -104,8 +104,8 @@ class Transform:
     """The linear map from weights to the array factor at fixed offsets δ, shape (m, 3).
 
     δ is a direction less any steering. Phase is measured from `centre`. With `phase=False` the
-    result is right only in magnitude, which saves a complex exponential per offset. `lean` is as for
-    `lattice_plan`.
+    result is right only in magnitude, which saves a complex exponential per offset. `lean` is as
+    for `lattice_plan`.
     """
 
     def __init__(

@@ -15,13 +15,14 @@ from arraysynth.synthesis.convex.program.sampling import has_fast_products, has_
 from arraysynth.synthesis.symmetry.reduction import Reduction
 
 _FLOP = 2e-11
-_GATHER = 8e-9
+_GATHER = 7e-9
+_SAMPLED = 3e-5
 _STEP = 1.2e-3
 _PER_ELEMENT = 2.5e-7
 _PER_UNKNOWN = 3e-7
 _STORED = 1e-9
 # The interior point is the surer method, and proves more, so it is kept while it is this quick.
-_BRIEF = 3.0
+_BRIEF = 1.5
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Times:
         is_curved = mask.goal.norm == "energy"
         gram = _FLOP * rows * unknowns**2
         if has_lattice_gram(mask, regions, reduction):
-            gram = _GATHER * unknowns * reduction.basis.nnz * (1 if reduction.is_real else 4)
+            parts = 1 if reduction.is_real else 2
+            gram = parts * unknowns * (_SAMPLED + _GATHER * parts * reduction.basis.nnz)
         factoring = (25 if is_curved else 50) * (gram + _FLOP * unknowns**3 / 3)
         product = _STORED * rows * unknowns
         if has_fast_products(mask):
@@ -65,5 +67,5 @@ def chosen_backend(mask: Mask, asked: Backend, times: Times) -> Backend:
         return "cvxpy"
     if asked != "native":
         return asked
-    is_slow = times.interior_point > max(_BRIEF, 2 * times.matrix_free)
+    is_slow = times.interior_point > max(_BRIEF, 1.5 * times.matrix_free)
     return "matrix_free" if is_slow else "interior_point"
