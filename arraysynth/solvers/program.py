@@ -7,7 +7,6 @@ of the rest. Most of G is a dense `Operator`, which need never be formed.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -17,92 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from arraysynth.core.arrays import Floats, Ints
-from arraysynth.core.parallel import in_task
-
-_HALVED_FLOPS = 1e8
-
-
-class Operator(Protocol):
-    """A linear map from the first n variables to k values at each of m samples."""
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """(k, m, n)."""
-
-    def forward(self, x: Floats) -> Floats:
-        """Return the values, shape (k, m)."""
-
-    def adjoint(self, values: Floats) -> Floats:
-        """Apply the transpose to values of shape (k, m)."""
-
-    def gram(self, blocks: Floats) -> Floats:
-        """Return Σᵢ Aᵢᵀ Dᵢ Aᵢ for blocks D of shape (k, k, m). Only the lower triangle is read."""
-
-    def matrix(self) -> Floats:
-        """Return the map written out, shape (k, m, n)."""
-
-    def within(self, precision: float) -> "Operator":
-        """Return the same map, with products that may be only this precise if that is quicker."""
-
-
-class DenseOperator:
-    """An `Operator` held as a matrix of shape (k, m, n)."""
-
-    def __init__(self, matrix: Floats) -> None:
-        self._matrix = np.ascontiguousarray(matrix)
-        self._rows = self._matrix.reshape(-1, matrix.shape[2])
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        k, m, n = self._matrix.shape
-        return k, m, n
-
-    def forward(self, x: Floats) -> Floats:
-        return (self._rows @ x).reshape(self.shape[:2])
-
-    def adjoint(self, values: Floats) -> Floats:
-        return values.reshape(-1) @ self._rows
-
-    def gram(self, blocks: Floats) -> Floats:
-        k, m, n = self.shape
-        roots = _block_roots(blocks)
-        factors, matrix = roots.transpose(2, 1, 0).copy(), self._matrix.transpose(1, 0, 2)
-        size = max(2**17 // (k * n), n)
-
-        def summed(samples: range) -> Floats:
-            total = np.zeros((n, n))
-            for start in samples[::size]:
-                part = slice(start, min(start + size, samples.stop))
-                rows = factors[part] * matrix[part] if k == 1 else factors[part] @ matrix[part]
-                rows = rows.reshape(-1, n)
-                total += rows.T @ rows
-            return total
-
-        if k * m * n * n < _HALVED_FLOPS:
-            return summed(range(m))
-        # Unlike BLAS's own threads, these sleep while they wait. The sum is the same without them.
-        halves = range(m // 2), range(m // 2, m)
-        if in_task():
-            return summed(halves[0]) + summed(halves[1])
-        with ThreadPoolExecutor(1) as helper:
-            second = helper.submit(summed, halves[1])
-            return summed(halves[0]) + second.result()
-
-    def matrix(self) -> Floats:
-        return self._matrix
-
-    def within(self, precision: float) -> "DenseOperator":
-        return self
-
-
-def _block_roots(blocks: Floats) -> Floats:
-    """Return the Cholesky factor of every block. The blocks may be singular."""
-    rest, roots = blocks.copy(), np.zeros_like(blocks)
-    for column in range(len(blocks)):
-        pivot = np.maximum(rest[column, column], 1e-16 * np.trace(blocks) + 1e-300)
-        roots[column:, column] = rest[column:, column] / np.sqrt(pivot)
-        rest -= roots[:, None, column] * roots[None, :, column]
-    return roots
+from arraysynth.solvers.operator import Operator, RowSizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,26 +90,6 @@ class CvxpyTerm:
 
 Extension = Callable[[Any], list[CvxpyTerm]]
 """Gives the terms outside a cone program, from its CVXPY variable."""
-
-
-@dataclass(frozen=True, eq=False)
-class RowSizes:
-    """The squared length of each sample's rows, and which samples have nearly the same rows.
-
-    Each row of `cells`, shape (ways, m), is one way to number such groups.
-    """
-
-    squares: Floats
-    cells: Ints
-
-    def nearby(self, values: Floats) -> Floats:
-        """Return, for each sample, the sum of a value over its group."""
-        return np.asarray(np.mean([np.bincount(way, values)[way] for way in self.cells], axis=0))
-
-    @cached_property
-    def crowding(self) -> Floats:
-        """The number of samples in each one's group."""
-        return self.nearby(np.ones(len(self.squares)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arraysynth.core.arrays import read_only
+from arraysynth.core.arrays import Complexes, from_db, read_only
 from arraysynth.core.errors import InputError
 from arraysynth.core.kinds import arguments_of, rebuilt
 from arraysynth.mask.check import Mask
@@ -49,7 +49,11 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
             with suppress(OutOfTime):
                 solver.context.stage = f"infeasible: easing {culprit.label}"
                 alone = solver.easing(number, within_db=within_db)
-                if alone.solved and alone.cost_db < _HOPELESS_DB:
+                if (
+                    alone.solved
+                    and alone.cost_db < _HOPELESS_DB
+                    and _has_its_lobes(mask, alone.weights)
+                ):
                     culprit = replace(culprit, easing_db=_enough_db(alone))
                 if not limit.is_floor:
                     culprit = replace(culprit, start=_least_start(solver, limit, culprit.index))
@@ -72,7 +76,9 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
     return Conflict(
         problem,
         tuple(sorted(culprits, key=lambda item: item.index)),
-        None if is_hopeless else _enough_db(easing),
+        _enough_db(easing)
+        if not is_hopeless and _has_its_lobes(mask, lift * easing.weights)
+        else None,
         restrictions,
         read_only(easing.weights * lift * mask.model.steering),
     )
@@ -81,6 +87,17 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
 def _culprit(problem: Problem, owner: int | None, key: Key, where: Place | None) -> Culprit:
     assert owner is not None
     return Culprit(owner, label_of(problem, owner), key, where)
+
+
+def _has_its_lobes(mask: Mask, weights: Complexes) -> bool:
+    """Return whether the check finds any difference beam that the easing held at points.
+
+    If it does not, the eased mask is not shown to be feasible, and the easing is no remedy.
+    """
+    if mask.lobes is None:
+        return True
+    excess = mask.lobes.excess(weights)
+    return max(excess.fixed_db, excess.under_db) <= 2 * mask.problem.tolerance_db
 
 
 def _enough_db(easing: Attempt) -> float:
@@ -120,7 +137,10 @@ def _least_start(solver: ConvexSolver, limit: RegionLimit, index: int) -> float 
             return np.nan
         attempt = trial.easing(within_db=0.02)
         # The loose refinement understates the easing, and the answer must be on the safe side.
-        return min(attempt.cost_db, _HOPELESS_DB) + 0.05 if attempt.solved else np.nan
+        lifted = attempt.weights * from_db(min(attempt.cost_db, 0))
+        if not attempt.solved or (attempt.cost_db < 0 and not _has_its_lobes(trial.mask, lifted)):
+            return np.nan
+        return min(attempt.cost_db, _HOPELESS_DB) + 0.05
 
     lobe = float(np.degrees(1 / max(problem.array.diameter, 1)))
     low, low_db, high = first, None, first

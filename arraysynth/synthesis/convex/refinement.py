@@ -105,7 +105,8 @@ class Refinement:
             bound, cost = self._best_bound(program, solution, bound), program.cost(solution.x)
             is_close = solution.status is Status.SOLVED and gap <= gap_share * final_gap
             if not self.is_matrix_free:
-                is_close |= self.backend == "cvxpy" or cost - bound <= final_gap * abs(cost)
+                # A bound far above the cost shows that a rough solve still breaks its cones.
+                is_close |= self.backend == "cvxpy" or abs(cost - bound) <= final_gap * abs(cost)
             weights = self.formulation.weights(solution.x, built)
             factors = built.factors(solution.x)
             found = self._search(factors, weights, worst_db)

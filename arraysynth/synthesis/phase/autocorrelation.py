@@ -11,7 +11,8 @@ import numpy as np
 from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
-from arraysynth.solvers.program import DenseOperator, Program, Status
+from arraysynth.solvers.operator import DenseOperator
+from arraysynth.solvers.program import Program, Status
 from arraysynth.synthesis.context import SolveContext
 from arraysynth.synthesis.convex.program.builder import Builder
 

@@ -83,3 +83,12 @@ def test_gains_that_contradict_have_no_easing():
     conflict = conflict_of(syn.Problem(syn.linear(4, 1.0), [syn.gain(), syn.gain(-6, theta=90)]))
     assert (conflict.easing_db, len(conflict.culprits)) == (None, 2)
     assert pickle.loads(pickle.dumps(syn.InfeasibleError(conflict))).conflict.easing_db is None
+
+
+def test_no_easing_is_offered_that_leaves_a_difference_beam_without_its_lobes():
+    # A line cannot make four lobes around a null, though it can have their values at four points.
+    line = syn.points(np.outer(np.arange(12) - 5.5, [0.284, 0.2, 0.2]), snap=0)
+    constraints = [syn.delta_delta_beam(), syn.shelf(58, max_db=-20)]
+    conflict = conflict_of(syn.Problem(line, constraints, failed=[5, 9]))
+    assert conflict.culprits
+    assert conflict.remedies == ()

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from arraysynth.core.arrays import Floats, Ints, Numbers
-from arraysynth.solvers.program import Cones, DirectCones, Operator, Program, SampledCones
+from arraysynth.solvers.operator import Operator
+from arraysynth.solvers.program import Cones, DirectCones, Program, SampledCones
 
 Affine = Mapping[str, Floats | float]
 """A sum of named scalar variables times coefficients. The name "" is the constant term."""

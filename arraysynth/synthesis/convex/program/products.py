@@ -10,7 +10,7 @@ from arraysynth.core.arrays import Complexes, Floats, Ints
 from arraysynth.fields.transform import PRECISION, lattice_plan, phase_steps
 from arraysynth.mask.model import ArrayModel
 from arraysynth.mask.response import PatternSamples, Response
-from arraysynth.solvers.program import DenseOperator
+from arraysynth.solvers.operator import DenseOperator
 from arraysynth.synthesis.convex.program.lattice import split_parts
 from arraysynth.synthesis.symmetry.reduction import Reduction
 

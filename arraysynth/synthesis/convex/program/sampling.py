@@ -11,7 +11,8 @@ from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.response import PatternSamples
-from arraysynth.solvers.program import DenseOperator, Form, Operator, RowSizes
+from arraysynth.solvers.operator import DenseOperator, Operator, RowSizes
+from arraysynth.solvers.program import Form
 from arraysynth.spec.quantities import TOTAL, Channel
 from arraysynth.synthesis.convex.program.lattice import LatticeGram, LatticeOperator, split_parts
 from arraysynth.synthesis.convex.program.products import ProductOperator, beam_cells, squared_rows
