@@ -51,8 +51,10 @@ class _OutOfTime(BaseException):
 def _limited(seconds):
     """Limit the processor time, which does not depend on the machine's load. Windows cannot."""
 
-    def stop(*_):
-        raise _OutOfTime
+    def stop(_, frame):
+        # Raised in a library's finaliser or callback, it would be lost. The timer soon repeats.
+        if frame.f_globals.get("__name__", "").startswith(("arraysynth", "audit")):
+            raise _OutOfTime
 
     if (
         not hasattr(signal, "setitimer")
@@ -61,7 +63,7 @@ def _limited(seconds):
         yield
         return
     earlier = signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, seconds, 1)
+    signal.setitimer(signal.ITIMER_PROF, seconds, 0.05)
     try:
         yield
     finally:
