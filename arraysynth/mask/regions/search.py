@@ -109,6 +109,7 @@ class _Search:
         self._tolerance = 2e-4 if quick else 2e-5
         self._crests: list[tuple[Samples, Floats]] = []
         self._known_only = known_only
+        self._has_creases = bool(limit.profile.creases(limit.model.frame))
         self._rounds, self._reach, self._case_drop_db = 3 if quick else 14, 1.0, 0.0
         if np.isfinite(limit.resolution.slow_step):
             self._reach = max(limit.resolution.slow_step / limit.cases.fine_step, 1.0)
@@ -290,7 +291,14 @@ class _Search:
         tops[:, :-1] &= is_apart | (values[:, :-1] > values[:, 1:])
         cases, places = np.nonzero(tops)
         columns = np.column_stack([trace.edges, trace.low, trace.high, trace.steps, trace.t])
-        return np.hstack([columns[places], edges.cases[cases]])
+        seeds = np.hstack([columns[places], edges.cases[cases]])
+        if not self._has_creases:
+            return seeds
+        # From a crease of the level, polishing cannot see a summit just to one side.
+        beside = np.tile(seeds, (2, 1))
+        low, high, steps, t = beside[:, 1:5].T
+        beside[:, 4] = np.clip(t + np.repeat([-0.4, 0.4], len(seeds)) * steps, low, high)
+        return np.vstack([seeds, beside])
 
     def _polish_edges(self, domain: Domain, table: Floats) -> tuple[Floats, Floats]:
         edges, (low, high, steps), starts = (

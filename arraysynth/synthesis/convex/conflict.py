@@ -18,7 +18,7 @@ from arraysynth.spec.shapes import measure_of
 from arraysynth.spec.terms import Constraint, Key
 from arraysynth.synthesis.context import OutOfTime
 from arraysynth.synthesis.convex.attempt import Attempt
-from arraysynth.synthesis.convex.recovery import ROUGH_EASING_DB, Infeasible
+from arraysynth.synthesis.convex.recovery import Infeasible
 from arraysynth.synthesis.convex.restrictions import restrictions_of
 from arraysynth.synthesis.convex.solver import ConvexSolver
 
@@ -40,15 +40,18 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
     least = _LEAST_SHARE * (sum(shares) + sum(easing.cap_multipliers.values()))
     binding = [number for number, share in enumerate(shares) if share > least]
     samples = [batch.samples for batch in solver.refinement.working.batches]
-    culprits, within_db = [], ROUGH_EASING_DB if solver.refinement.is_matrix_free else None
+    remedies = remedies and solver.refinement.sampler.size <= _MOST_UNKNOWNS
+    if remedies:
+        _make_precise(solver)
+    culprits = []
     for rank, number in enumerate(binding):
         limit = mask.regions[number]
         where = place_of(problem, samples[number], int(easing.multipliers[number].argmax()))
         culprit = _culprit(problem, limit.owner, "min_db" if limit.is_floor else "max_db", where)
-        if remedies and rank < _MOST_EASED and solver.refinement.sampler.size <= _MOST_UNKNOWNS:
+        if remedies and rank < _MOST_EASED:
             with suppress(OutOfTime):
                 solver.context.stage = f"infeasible: easing {culprit.label}"
-                alone = solver.easing(number, within_db=within_db)
+                alone = solver.easing(number)
                 if (
                     alone.solved
                     and alone.cost_db < _HOPELESS_DB
@@ -87,6 +90,12 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
 def _culprit(problem: Problem, owner: int | None, key: Key, where: Place | None) -> Culprit:
     assert owner is not None
     return Culprit(owner, label_of(problem, owner), key, where)
+
+
+def _make_precise(solver: ConvexSolver) -> None:
+    """One limit's easing can hang on the last digits of the others, which only factoring gives."""
+    if solver.refinement.is_matrix_free:
+        solver.hand_over("interior_point")
 
 
 def _has_its_lobes(mask: Mask, weights: Complexes) -> bool:
@@ -135,6 +144,7 @@ def _least_start(solver: ConvexSolver, limit: RegionLimit, index: int) -> float 
             trial = ConvexSolver(Mask(problem.replace(constraints=constraints)), context)
         except InputError:
             return np.nan
+        _make_precise(trial)
         attempt = trial.easing(within_db=0.02)
         # The loose refinement understates the easing, and the answer must be on the safe side.
         lifted = attempt.weights * from_db(min(attempt.cost_db, 0))

@@ -5,7 +5,7 @@ tolerance as slack, narrower guards on the weights, and Clarabel. The matrix-fre
 takes more steps, and then hands over to the interior point if the problem fits it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,9 +21,8 @@ _LAST_GUARD_DB = 160.0
 _FALLBACK_ENTRIES = 2e6
 _BRIEF_SECONDS = 20.0
 _WIDE_DB = 30.0
-
-ROUGH_EASING_DB = 0.1
-"""How near to the least easing the matrix-free back end comes, which takes long to do better."""
+# The matrix-free back end comes this near to the least easing, and would take long to do better.
+_ROUGH_EASING_DB = 0.1
 
 
 @dataclass(eq=False)
@@ -87,11 +86,15 @@ def _after_matrix_free(solver: ConvexSolver, attempt: Attempt) -> Attempt:
     seconds, inside = solver.times.interior_point, []
     is_long = seconds > _BRIEF_SECONDS
     if not attempt.solved and (is_long or solver.context.backend == "matrix_free"):
-        easing = solver.easing(within_db=ROUGH_EASING_DB)
+        easing = solver.easing(within_db=_ROUGH_EASING_DB)
         if easing.solved and easing.cost_db > 0 and not _proves_infeasible(solver, easing):
             easing = solver.easing()
         if _proves_infeasible(solver, easing) and (is_long or _is_wide(easing)):
-            raise Infeasible(solver, easing)
+            # Unlike the regions, the caps have had no search for their overshoot.
+            caps_db = (item.over_db for item in solver.mask.other_excesses(easing.weights))
+            raise Infeasible(
+                solver, replace(easing, overshoot_db=max(easing.overshoot_db, *caps_db, 0))
+            )
         inside = [easing.weights * from_db(min(easing.cost_db, 200))] if easing.solved else []
         if attempt.status is Status.DOUBTFUL and not _proves_infeasible(solver, easing):
             solver.refinement.back_end.try_harder()

@@ -81,7 +81,7 @@ class Model:
         if antenna.table.get("weights") != "real":
             basis = np.hstack([basis, 1j * basis])
         levels = [self._level_of(item) for item in self.constraints]
-        self.level = max(levels) or float(np.abs(reference).sum())
+        self.level = max(levels, default=0) or float(np.abs(reference).sum())
         self.basis = basis * self.level / antenna.active.sum() ** 0.5
         self.limits = [limit for item in self.constraints for limit in limits_of(item)]
         self.sidelobes = limits_of(goal)[0] if goal and goal["kind"] == "peak_sidelobe" else None

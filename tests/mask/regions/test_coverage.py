@@ -87,3 +87,15 @@ def test_a_level_over_azimuth_is_checked_on_the_low_side_of_its_jump_behind_the_
     along = dense.lifted(0, np.linspace(-0.6, 0.6, 20_001))
     peak_db = dense.db(dense.field(array.positions, weights, along)).max()
     assert syn.check(problem, weights).worst_violation_db == pytest.approx(peak_db + 4, abs=1e-3)
+
+
+@pytest.mark.parametrize("per_decade_db", np.linspace(-11, -14.5, 8))
+def test_a_summit_just_inside_the_crease_of_a_level_is_found(per_decade_db):
+    array, start = syn.linear(17), 10.0
+    level = syn.envelope(start, -10, per_decade_db=per_decade_db)
+    problem = syn.Problem(array, [syn.shelf(start, 13, max_db=level)])
+    theta = np.linspace(start, 13, 20_001)
+    field_db = dense.db(dense.field(array.positions, np.full(17, 1 / 17), dense.vector(theta)))
+    worst_db = (field_db + 10 - per_decade_db * np.log10(theta / start)).max()
+    found = syn.check(problem, np.full(17, 1 / 17))
+    assert found.worst_violation_db == pytest.approx(worst_db, abs=2e-4)
