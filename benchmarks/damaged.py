@@ -9,7 +9,7 @@ from benchmarks.problems import QUICK_RADIUS, REPORT_RADIUS
 from benchmarks.runner import Result, run_case
 from benchmarks.speed import cells, header
 
-# The interior point would take hours in all, so it is stopped at so many times the default's time.
+# The interior point can take very long, so it is stopped at so many times the default's time.
 _PATIENCE = {"weight_energy": 160, "max_weight": 21, "peak_sidelobe": 21}
 _SHORT_PATIENCE = 35
 

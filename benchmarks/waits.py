@@ -29,7 +29,9 @@ def measure(options: Namespace) -> Result:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     loads = {}
     for count in (0, cores - 1, cores + 1):
-        busy = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
+        # Linux may share the cores between sessions, so each has its own, as the case does.
+        spin = [sys.executable, "-c", "while True: pass"]
+        busy = [subprocess.Popen(spin, start_new_session=True) for _ in range(count)]
         try:
             found = run(f"Beside {count} busy", cases.native, problem)
         finally:
