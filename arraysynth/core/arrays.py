@@ -57,3 +57,9 @@ def weight_vector(weights: object, count: int) -> Complexes:
         "Give one weight per element.",
     )
     return vector
+
+
+def cell_keys(cells: Floats) -> Floats:
+    """Return a number of its own for each distinct row of whole numbers, shape (m, 3)."""
+    # No sum of whole multiples of these irrational numbers equals another.
+    return np.asarray(cells @ np.array([1.0, 1e4 * np.pi, 1e8 * 7**0.5]), dtype=float)

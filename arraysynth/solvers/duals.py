@@ -62,7 +62,7 @@ def widest_proof(program: Program, solution: Solution, least: float) -> Proof:
     x, z, y = solution.x, solution.z, solution.y
     size = float(np.linalg.norm(x[: program.unknowns]))
     curvature = program.curvature(x)
-    residual = curvature + program.linear - program.adjoint(z) + y @ program.equalities
+    residual = program.residual(curvature, z, y)
     tenths = (program.radius / 10**power for power in range(20))
     near = [min(_NEAR_RADIUS * size, program.radius), min(size, program.radius)]
     for radius in [*(item for item in tenths if item > near[0]), *near]:

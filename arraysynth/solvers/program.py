@@ -183,16 +183,19 @@ class Program:
         """Return the objective at x."""
         return float(x @ (self.curvature(x) / 2 + self.linear) + self.constant)
 
-    def bound(self, x: Floats, z: list[Floats], y: Floats, radius: float = np.inf) -> float:
+    def residual(self, curvature: Floats, z: list[Floats], y: Floats) -> Floats:
+        """Return the Lagrangian's gradient, given Px."""
+        return curvature + self.linear - self.adjoint(z) + y @ self.equalities
+
+    def bound(self, x: Floats, z: list[Floats], y: Floats) -> float:
         """Return a lower bound on the optimum from any x, any y and any z in the cones.
 
         The Lagrangian is convex, so it lies above its tangent at x. What the duals leave of its
         gradient is charged at the worst point of the ball that holds an optimum, or is absorbed
-        by P where that is a positive diagonal. `radius` narrows that ball.
+        by P where that is a positive diagonal.
         """
         curvature = self.curvature(x)
-        residual = curvature + self.linear - self.adjoint(z) + y @ self.equalities
-        return self.bound_from(x, z, y, curvature, residual, radius)
+        return self.bound_from(x, z, y, curvature, self.residual(curvature, z, y), np.inf)
 
     def bound_from(
         self,
@@ -203,7 +206,7 @@ class Program:
         residual: Floats,
         radius: float,
     ) -> float:
-        """Return `bound`, given Px and the Lagrangian's gradient."""
+        """Return `bound`, given Px and the `residual`, for a ball no wider than `radius`."""
         n = self.unknowns
         offsets = sum(
             np.vdot(cones.offset, part) for cones, part in zip(self.cones, z, strict=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arraysynth.core import limits
-from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, from_db
+from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, cell_keys, from_db
 from arraysynth.core.errors import require
 from arraysynth.fields.transform import PRECISION
 from arraysynth.mask.cases import Cases, Samples
@@ -217,9 +217,7 @@ class RegionLimit:
             self.model.antenna.lives_in_uv or is_thin or (is_flat and not self.cases.is_single)
         )
         cells = np.floor(self.cases.offsets(samples) * [1, not is_thin, depth] / cell + 0.37)
-        # Irrational multipliers give each cell a key of its own.
-        keys = cells @ np.array([1.0, 1e4 * np.pi, 1e8 * 7**0.5])
-        return np.sort(np.unique(keys, return_index=True)[1])
+        return np.sort(np.unique(cell_keys(cells), return_index=True)[1])
 
     def _tightest(self, samples: Samples, cell: float, depth: float) -> Samples:
         """Return, from each cell, the sample that leaves the array factor least room."""

@@ -39,10 +39,7 @@ def repaired(exact: Program, solution: Solution, tick: Callable[[], None]) -> So
         move, dz = changes(step)
         return metric.along_plane(program.curvature(move) + program.adjoint(dz))
 
-    def gradient(x: Floats, z: list[Floats]) -> Floats:
-        return exact.curvature(x) + exact.linear - exact.adjoint(z)
-
-    residual = gradient(x, solution.z) + solution.y @ exact.equalities
+    residual = exact.residual(exact.curvature(x), solution.z, solution.y)
     residual[n:] = 0
     enough = 2e-5 * abs(exact.cost(x)) / exact.radius
     system = LinearOperator((len(x), len(x)), product, dtype=float)
@@ -53,7 +50,7 @@ def repaired(exact: Program, solution: Solution, tick: Callable[[], None]) -> So
     for part, share in zip(z, shares, strict=True):
         if share.any():
             part[0] = np.linalg.norm(part[1:], axis=0)
-    residual = gradient(x - move, z)
+    residual = exact.residual(exact.curvature(x - move), z, np.zeros_like(solution.y))
     # The x part counts at the full radius, so the equalities cancel it first.
     weights = np.where(np.arange(len(x)) < n, exact.radius, 1.0)
     y = -np.linalg.lstsq((exact.equalities * weights).T, residual * weights)[0].astype(float)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, sparse
 
-from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.core.arrays import Complexes, Floats, Ints, cell_keys
 from arraysynth.fields.transform import PRECISION, lattice_plan, phase_steps
 from arraysynth.mask.model import ArrayModel
 from arraysynth.mask.response import PatternSamples, Response
@@ -68,8 +68,7 @@ def beam_cells(model: ArrayModel, offsets: Floats) -> Ints:
     """Return the number of each offset's cell, on each of a few grids of cells a beamwidth wide."""
     spreads, axes = np.linalg.eigh(np.cov(model.array.positions[model.active].T, bias=True))
     places = offsets @ axes * np.sqrt(4 * np.pi * np.maximum(spreads, 0))
-    # Irrational multipliers give each cell a key of its own.
-    keys = (np.floor(places + shift) @ [1.0, 1e4 * np.pi, 1e8 * 7**0.5] for shift in _SHIFTS)
+    keys = (cell_keys(np.floor(places + shift)) for shift in _SHIFTS)
     return np.array([np.unique(part, return_inverse=True)[1] for part in keys])
 
 
