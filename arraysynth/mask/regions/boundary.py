@@ -1,12 +1,13 @@
 """The stretches of a region's edges that belong to it, with their corners found exactly."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from arraysynth.core.arrays import Floats, Ints
+from arraysynth.core.arrays import Bools, Floats, Ints
 from arraysynth.fields.brackets import bisect, zoom_to_peak
 from arraysynth.geometry.directions import from_angles, from_uv
 from arraysynth.spec.levels import Level
@@ -15,6 +16,7 @@ from arraysynth.spec.region import EDGE_TOLERANCE, Edge, Frame, Region, horizon
 _FINE_PROBES = 65
 _PROBES = 1025
 _SECTIONS = np.linspace(0, 1, 33)
+_BESIDE_ENDS = np.array([[0, 1e-4, 4e-4], [1, 1 - 1e-4, 1 - 4e-4]])
 
 
 def _around_back_pole(radius: float, t: Floats) -> Floats:
@@ -27,12 +29,23 @@ _AROUND_BACK_POLE: list[Edge] = [partial(_around_back_pole, at) for at in (1e-4,
 
 @dataclass(frozen=True)
 class Arc:
-    """The stretch of edge number `edge` from t = `start` to `stop`."""
+    """The stretch of edge number `edge` from t = `start` to `stop`.
+
+    If `is_crowded`, its samples lie closer together toward its ends, as `crowded` places them.
+    """
 
     edge: int
     start: float
     stop: float
     length: float
+    is_crowded: bool = False
+
+
+def crowded(t: Floats, start: Floats, stop: Floats) -> Floats:
+    """Move even steps of t so that their distance from either end grows as a square."""
+    share = (t - start) / np.maximum(stop - start, 1e-300)
+    within = np.clip(share, 0, 1)
+    return start + (stop - start) * (np.sin(np.pi / 2 * within) ** 2 + (share - within) ** 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +54,7 @@ class Domain:
 
     If `is_rough`, its corners are found only to a thousandth of an edge, and slivers are left out.
     If `has_pole`, the field is a co-polar or cross-polar one, which has no limit at the back pole.
+    Unless `lives_in_uv`, the field or the level depends on w, which changes fastest at the horizon.
     """
 
     region: Region
@@ -48,15 +62,13 @@ class Domain:
     is_line: bool
     is_rough: bool = False
     has_pole: bool = False
+    lives_in_uv: bool = True
 
-    @classmethod
-    def parts_of(
-        cls, region: Region, level: Level | None, is_line: bool, is_rough: bool, has_pole: bool
-    ) -> list["Domain"]:
-        """Return domains whose union is the region, as a line or any other array sees it."""
+    def parts(self) -> list["Domain"]:
+        """Return domains whose union is this one. Some leave a line array's cut."""
         return [
-            cls(part, level, is_line and not part.leaves_line_cut, is_rough, has_pole)
-            for part in region.parts
+            replace(self, region=part, is_line=self.is_line and not part.leaves_line_cut)
+            for part in self.region.parts
         ]
 
     def depth(self, points: Floats, frame: Frame) -> Floats:
@@ -83,11 +95,15 @@ class Domain:
 
     def arcs(self, frame: Frame) -> list[Arc]:
         """Return every stretch of an edge that lies in the region."""
-        return [
-            Arc(number, start, stop, _length(edge, start, stop))
-            for number, edge in enumerate(self.edges(frame))
-            for start, stop in _stretches(edge, lambda at: self.depth(at, frame), self.is_rough)
-        ]
+        arcs = []
+        for number, edge in enumerate(self.edges(frame)):
+            stretches = _stretches(edge, lambda at: self.depth(at, frame), self.is_rough)
+            if self.region.passes_horizon and not self.lives_in_uv:
+                stretches = [part for ends in stretches for part in _cut_at_horizon(edge, *ends)]
+            for ends in stretches:
+                is_steep = not self.lives_in_uv and _is_steep_at_horizon(edge, *ends)
+                arcs.append(Arc(number, *ends, _length(edge, *ends), is_steep))
+        return arcs
 
     def trace(self, edges: Ints, t: Floats, frame: Frame) -> Floats:
         """Return the point at each t along the edge of that number. Each may have its own beam."""
@@ -104,6 +120,24 @@ def _length(edge: Edge, start: float, stop: float) -> float:
     """Return the length that the arc would have at its fastest, so that no part is undersampled."""
     chords = np.linalg.norm(np.diff(edge(start + (stop - start) * _SECTIONS), axis=0), axis=1)
     return float(min(chords.max() * len(chords), 1.5 * chords.sum()))
+
+
+def _is_steep_at_horizon(edge: Edge, start: float, stop: float) -> bool:
+    """Return whether w grows as the root of t from an end, as on a curve that is drawn in u, v."""
+    heights = np.abs(edge(start + (stop - start) * _BESIDE_ENDS.ravel())[:, 2])
+    end, near, far = heights.reshape(_BESIDE_ENDS.shape).T
+    return bool(((near > 2 * end + 1e-6) & (near > 0.4 * far)).any())
+
+
+def _cut_at_horizon(edge: Edge, start: float, stop: float) -> list[tuple[float, float]]:
+    def is_past(t: Floats) -> Bools:
+        return np.reshape(np.abs(edge(t.reshape(-1))[:, 2]) < 1e-7, t.shape)
+
+    t = np.linspace(start, stop, _PROBES)
+    past = is_past(t)
+    changes = np.flatnonzero(past[:-1] != past[1:])
+    _, cuts = bisect(is_past, t[changes + past[changes]], t[changes + ~past[changes]], 6, 32)
+    return list(itertools.pairwise([start, *cuts.tolist(), stop]))
 
 
 def _stretches(

@@ -94,7 +94,9 @@ class RegionLimit:
             self.cases, self.is_at_anchor = self.cases.only(anchor), True
         self.is_line = model.array.is_line
         has_pole = bool(model.antenna.element.copolar) and self.channel.polarization != "total"
-        self.parts = Domain.parts_of(self.region, self.profile, self.is_line, is_rough, has_pole)
+        is_in_uv = model.antenna.lives_in_uv and self.profile.lives_in_uv
+        whole = Domain(self.region, self.profile, self.is_line, is_rough, has_pole, is_in_uv)
+        self.parts = whole.parts()
         self.searched: dict[bytes, Excess] = {}
         self._arcs: dict[tuple[Domain, bytes], list[Arc]] = {}
         self._meshes: dict[tuple[float, float, Keep | None, Resolution], Mesh] = {}
@@ -242,8 +244,8 @@ class RegionLimit:
             step if self.model.array.is_planar else min(step, 2 * self.resolution.ratio_step)
         )
         # A grid of angles resolves the horizon, and only one of u and v reaches past it.
-        is_in_uv = self.model.antenna.lives_in_uv and self.profile.lives_in_uv
-        charts = (False,) if is_in_uv else (True, False) if part.region.passes_horizon else (True,)
+        angles = (True, False) if part.region.passes_horizon else (True,)
+        charts = (False,) if part.lives_in_uv else angles
         groups = self._by_beam(part, self.cases.spaced(step, ratio_step))
         for (beam, own), angular in itertools.product(groups, charts):
             for grid in grid_region(

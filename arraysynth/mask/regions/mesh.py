@@ -8,7 +8,7 @@ import numpy as np
 from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Floats, Ints, Numbers
 from arraysynth.geometry.directions import from_uv
-from arraysynth.mask.regions.boundary import Arc, Domain
+from arraysynth.mask.regions.boundary import Arc, Domain, crowded
 from arraysynth.spec.region import EDGE_TOLERANCE, Frame
 
 Keep = Callable[[Floats, Floats, float], Bools]
@@ -80,13 +80,17 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Points along arcs, each with its edge's number, its t, and its arc's ends and step."""
+    """Points along arcs, each with its edge's number, its t, and its arc's ends and step.
+
+    On an arc that `is_crowded`, t is the even one that `crowded` has yet to move.
+    """
 
     edges: Ints
     t: Floats
     low: Floats
     high: Floats
     steps: Floats
+    is_crowded: Bools
     arcs: Ints
     points: Floats
 
@@ -95,7 +99,8 @@ def trace_arcs(
     domain: Domain, arcs: list[Arc], frame: Frame, step: float, least: int, keep: Keep | None
 ) -> Trace:
     """Return points at most `step` apart along the arcs, and at least `least` on each."""
-    lengths = np.array([arc.length for arc in arcs])
+    is_crowded = np.array([arc.is_crowded for arc in arcs], dtype=bool)
+    lengths = np.array([arc.length for arc in arcs]) * np.where(is_crowded, np.pi / 2, 1)
     counts = np.where(lengths < 1e-7, 1, np.maximum(lengths / step + 2, least)).astype(np.intp)
     limits.check_limit("samples along edges", counts.sum(), limits.SAMPLES, _REMEDY)
     owner = np.repeat(np.arange(len(arcs)), counts)
@@ -104,12 +109,12 @@ def trace_arcs(
     steps = (high - low) / np.maximum(counts - 1, 1)[owner]
     t = np.where(counts[owner] == 1, (low + high) / 2, low + place * steps)
     edges = np.array([arc.edge for arc in arcs], dtype=np.intp)[owner]
-    points = domain.trace(edges, t, frame)
+    points = domain.trace(edges, np.where(is_crowded[owner], crowded(t, low, high), t), frame)
     # A hole narrower than the probes that found the arcs may still catch a sample.
     wanted = domain.depth(points, frame) >= -EDGE_TOLERANCE
     if keep is not None:
         wanted &= keep(points[:, 0], points[:, 1], 2 * step)
-    columns: tuple[Numbers, ...] = edges, t, low, high, steps, owner, points
+    columns: tuple[Numbers, ...] = edges, t, low, high, steps, is_crowded[owner], owner, points
     return Trace(*(column[wanted] for column in columns))
 
 

@@ -1,5 +1,7 @@
 """Directions and weights that average over a region by solid angle."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -39,6 +41,8 @@ def region_quadrature(limit: RegionLimit) -> tuple[Samples, Floats]:
         grids = grid_region(domain, arcs, frame, angular=True, step=step, least=least, margin=1.0)
         found = [_cells(domain, frame, grid) for grid in grids]
         if not any(len(points) for points, _ in found):
+            # The ripples of an optimum crowd toward the ends of a curve too.
+            arcs = [replace(arc, is_crowded=True) for arc in arcs]
             trace = trace_arcs(domain, arcs, frame, step / 8, 4 * least, None)
             found = [_lengths(trace)]
         parts += [limit.cases.at(points, case) for points, _ in found]

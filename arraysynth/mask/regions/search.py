@@ -9,7 +9,7 @@ from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, to_db
 from arraysynth.fields.polish import polish_maxima
 from arraysynth.fields.transform import PRECISION
 from arraysynth.mask.cases import Samples
-from arraysynth.mask.regions.boundary import Domain
+from arraysynth.mask.regions.boundary import Domain, crowded
 from arraysynth.mask.regions.following import followed
 from arraysynth.mask.regions.limit import Edges, Mesh, RegionLimit
 from arraysynth.mask.regions.mesh import DENSITY, LINE_DENSITY, Chart, Grid, Keep
@@ -278,7 +278,7 @@ class _Search:
         self._found.append((locate(summits), heights, around))
 
     def _edge_seeds(self, edges: Edges, heights: Floats) -> Floats:
-        """Return a row for each maximum along the edges: its edge, bounds, step, t and case."""
+        """Return a row for each maximum along the edges: edge, crowding, ends, step, t, case."""
         trace, values = edges.trace, heights.reshape(len(edges.cases), -1)
         is_apart, tops = (
             trace.arcs[1:] != trace.arcs[:-1],
@@ -291,26 +291,27 @@ class _Search:
             tops[1:] &= values[1:] >= values[:-1]
             tops[:-1] &= values[:-1] > values[1:]
         cases, places = np.nonzero(tops)
-        columns = np.column_stack([trace.edges, trace.low, trace.high, trace.steps, trace.t])
+        columns = np.column_stack(
+            [trace.edges, trace.is_crowded, trace.low, trace.high, trace.steps, trace.t]
+        )
         seeds = np.hstack([columns[places], edges.cases[cases]])
         if not self._has_creases:
             return seeds
         # From a crease of the level, polishing cannot see a summit just to one side.
         beside = np.tile(seeds, (2, 1))
-        low, high, steps, t = beside[:, 1:5].T
-        beside[:, 4] = np.clip(t + np.repeat([-0.4, 0.4], len(seeds)) * steps, low, high)
+        low, high, steps, t = beside[:, 2:6].T
+        beside[:, 5] = np.clip(t + np.repeat([-0.4, 0.4], len(seeds)) * steps, low, high)
         return np.vstack([seeds, beside])
 
     def _polish_edges(self, domain: Domain, table: Floats) -> tuple[Floats, Floats]:
-        edges, (low, high, steps), starts = (
-            table[:, 0].astype(np.intp),
-            table[:, 1:4].T,
-            table[:, 4:],
-        )
+        edges, is_crowded = table[:, 0].astype(np.intp), table[:, 1] > 0
+        (low, high, steps), starts = table[:, 2:5].T, table[:, 5:]
 
         def locate(where: Floats, which: Ints | slice) -> Samples:
-            frame = self._limit.model.frame_at(self._cases.beam_at(where[:, 1:]))
-            return self._cases.at(domain.trace(edges[which], where[:, 0], frame), where[:, 1:])
+            frame, t = self._limit.model.frame_at(self._cases.beam_at(where[:, 1:])), where[:, 0]
+            if is_crowded.any():
+                t = np.where(is_crowded[which], crowded(t, low[which], high[which]), t)
+            return self._cases.at(domain.trace(edges[which], t, frame), where[:, 1:])
 
         def widened(first: Floats, rest: Floats) -> Floats:
             return np.column_stack([first, np.tile(rest, (len(first), 1))])

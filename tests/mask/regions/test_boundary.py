@@ -13,3 +13,17 @@ def test_every_piece_between_two_probes_is_checked(first):
     problem = syn.Problem(syn.linear(2), [syn.mask(region & syn.cone(radius=80), max_db=0)])
     worst_db = 20 * np.log10(2 * np.sin(np.pi / 2 * np.sin(np.radians(first + 0.062))))
     assert syn.check(problem, [1, -1]).worst_violation_db == pytest.approx(worst_db, abs=1e-4)
+
+
+@pytest.mark.parametrize("extent", ["visible", "period"])
+@pytest.mark.parametrize("above", [0.15, 0.4, 1.0])
+def test_an_edge_is_searched_where_it_dives_to_the_horizon(above, extent):
+    def level_db(theta, phi):
+        height = np.abs(90 - theta) / above
+        return 0.01 * np.abs(90 - theta) - 0.5 * height * np.exp(1 - height)
+
+    # The ring has no inside, and the one element that is driven has the same field everywhere.
+    ring = syn.mask(syn.ring(12, 12, extent=extent), max_db=level_db)
+    problem = syn.Problem(syn.rectangular(0.5, shape=(2, 2)), [ring], steer=syn.direction(60))
+    worst_db = -level_db(np.linspace(85, 90, 100_001), 0).min()
+    assert syn.check(problem, [1, 0, 0, 0]).worst_violation_db == pytest.approx(worst_db, abs=1e-3)
