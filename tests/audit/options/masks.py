@@ -47,6 +47,7 @@ def _robust_gain(d):
 def _constant_beamwidth(d):
     item = {"kind": "constant_beamwidth", "width": round(d.lobe * d.between(0.9, 1.2), 1)}
     item |= {"level_db": d.top - 3, "within_db": d.pick(0.5, 1.5, 3)}
+    item |= d.pick({}, {"within": 0}, {"within": 0.15})
     return [_gain(d), item | d["measure"] | d.frequencies()]
 
 

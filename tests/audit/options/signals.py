@@ -28,21 +28,23 @@ def _jammer(d):
     return f"{d.pick(3, 100)} * np.exp(1j * np.array({phases}))"
 
 
-def _output_power(d, **keys):
-    return {"kind": "output_power", **keys} | d.pick({}, {"loading": d.pick(0.1, 10)})
+def _output_power(d, key, source):
+    item = {"kind": "output_power"} | d.pick({}, {"loading": d.pick(0.1, 10)})
+    in_parts = {key: Code(f"np.real({source})"), "imag": Code(f"np.imag({source})")}
+    return item | d.pick({key: Code(source)}, in_parts)
 
 
 def covariance(d):
     jammer = _jammer(d)
     matrix = f"np.eye({d.size}) + np.outer({jammer}, np.conj({jammer}))"
-    return _output_power(d, covariance=Code(f"{d.pick(1, 1, 1e-9)} * ({matrix})"))
+    return _output_power(d, "covariance", f"{d.pick(1, 1, 1e-9)} * ({matrix})")
 
 
 def snapshots(d):
     count = 3 * d.size + 1
     noise = f"np.random.default_rng({d.count(0, 99)}).normal(size=({count}, {d.size}, 2)) @ [1, 1j]"
     signals = f"({noise} + np.outer(np.exp(1j * np.arange({count}) ** 2), {_jammer(d)}))"
-    return _output_power(d, snapshots=Code(signals + d.pick("", ".T")))
+    return _output_power(d, "snapshots", signals + d.pick("", ".T"))
 
 
 OPTIONS = [

@@ -137,7 +137,7 @@ class Model:
                 shares = field.sum(axis=1).real / from_db(level_db)
                 shares /= np.abs(shares).min(initial=np.inf) if limit is self.sidelobes else 1
                 worst = np.argsort(shares)[:20]
-                is_broken |= bool(shares.min(initial=1) < 0.9)
+                is_broken |= bool(shares.min(initial=1) < 0.999)
                 self.samples[limit] += samples[worst]
         return is_broken
 

@@ -84,7 +84,9 @@ def _frequencies(antenna):
     if not antenna.filters:
         ratios = np.unique(np.linspace(*antenna.band, 3))
         return ratios, np.ones(len(ratios))
-    nodes, sizes = np.polynomial.legendre.leggauss(antenna.filters["taps"] + 4)
+    # Few nodes would let the oracle's weights hide between them. Delays across the array add lobes.
+    lobes = 2 * np.linalg.norm(antenna.centred, axis=1).max() * np.ptp(antenna.band)
+    nodes, sizes = np.polynomial.legendre.leggauss(2 * antenna.filters["taps"] + int(3 * lobes) + 6)
     return np.interp(nodes, [-1, 1], antenna.band), sizes
 
 
