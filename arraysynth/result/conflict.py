@@ -65,7 +65,7 @@ class Conflict:
         lines = ["The mask is infeasible. These conflict:"]
         for item in self.culprits:
             where = f" at {place_text(self.problem, item.where, item.index)}" if item.where else ""
-            lines.append(f"  {item.label}: {item.limit}{where}")
+            lines.append(f"  {item.label}: {_limit_name(self.problem, item)}{where}")
         lines += [f"This holds under {restriction}." for restriction in self.restrictions]
         if self.remedies:
             lines += ["Any one of these makes the mask feasible:"]
@@ -99,11 +99,18 @@ class Conflict:
 
 
 def easing_text(problem: Problem, culprit: Culprit) -> str:
-    """Return the easing of one limit in words, which name its key if its constraint has one."""
-    verb, sort = ("raise", "ceiling") if culprit.limit == "max_db" else ("lower", "floor")
+    """Return the easing of one limit in words."""
+    verb = "raise" if culprit.limit == "max_db" else "lower"
+    return (
+        f"{verb} {_limit_name(problem, culprit)} of {culprit.label} by {culprit.easing_db:.2f} dB"
+    )
+
+
+def _limit_name(problem: Problem, culprit: Culprit) -> str:
+    """Return a limit's key if its constraint has one, and else what sort of limit it is."""
+    sorts = {"max_db": "the ceiling", "min_db": "the floor"}
     has_key = culprit.limit in every_argument(problem.constraints[culprit.index])
-    limit = culprit.limit if has_key else f"the {sort}"
-    return f"{verb} {limit} of {culprit.label} by {culprit.easing_db:.2f} dB"
+    return culprit.limit if has_key else sorts.get(culprit.limit, culprit.limit)
 
 
 class InfeasibleError(ArraySynthError):

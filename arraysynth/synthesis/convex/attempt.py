@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, Floats, to_db
+from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
 from arraysynth.solvers.duals import Proof
 from arraysynth.solvers.program import Program, SampledCones, Solution, Status
 from arraysynth.synthesis.convex.program.formulation import BuiltProgram, Formulation
+from arraysynth.synthesis.convex.program.options import ALL_FLOORS
 from arraysynth.synthesis.convex.working_set import WorkingSet
+
+HOPELESS_DB = 100.0
+"""An easing of more than this is no remedy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +101,24 @@ def failure_of(formulation: Formulation, built: BuiltProgram, solution: Solution
         return Attempt(status, weights)
     energy_db = float(to_db(formulation.units.unit * built.program.radius))
     return Attempt(status, weights, energy_db=energy_db, guard_binds=status is Status.INFEASIBLE)
+
+
+def hopeless_easing(
+    formulation: Formulation, working: WorkingSet, built: BuiltProgram, solution: Solution
+) -> Attempt | None:
+    """Read a failed easing of all floors as solved, if its duals prove that none is enough.
+
+    The factor on the floors is then 0, where no solver can reach a relative duality gap.
+    """
+    program = built.program
+    if built.options.ease != ALL_FLOORS or not built.is_relaxation or program.extension:
+        return None
+    bound = program.bound(solution.x, solution.z, solution.y)
+    if not bound > -from_db(-HOPELESS_DB):
+        return None
+    solved = replace(solution, status=Status.SOLVED, x=0 * solution.x)
+    attempt = attempt_of(formulation, working, built, solved, Proof(bound, program.radius))
+    return replace(attempt, guard_binds=False, energy_db=None)
 
 
 def multipliers_of(working: WorkingSet, program: Program, solution: Solution) -> list[Floats]:

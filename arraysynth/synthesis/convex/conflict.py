@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, from_db, read_only, to_db
+from arraysynth.core.arrays import Complexes, from_db, read_only
 from arraysynth.core.errors import InputError
 from arraysynth.core.kinds import arguments_of, rebuilt
 from arraysynth.mask.check import Mask
@@ -20,7 +20,8 @@ from arraysynth.spec.quantities import Quantity
 from arraysynth.spec.shapes import measure_of
 from arraysynth.spec.terms import Constraint, Key
 from arraysynth.synthesis.context import OutOfTime
-from arraysynth.synthesis.convex.attempt import Attempt
+from arraysynth.synthesis.convex.attempt import HOPELESS_DB, Attempt
+from arraysynth.synthesis.convex.in_phase import missed_in_phase_db
 from arraysynth.synthesis.convex.program.options import ALL_FLOORS
 from arraysynth.synthesis.convex.recovery import Infeasible
 from arraysynth.synthesis.convex.restrictions import restrictions_of
@@ -28,7 +29,6 @@ from arraysynth.synthesis.convex.solver import ConvexSolver
 
 # A constraint with less than this share of the dual's weight is not part of the conflict.
 _LEAST_SHARE = 1e-3
-_HOPELESS_DB = 100.0
 # Single remedies take a dozen more solves, which is too long to wait for a large problem.
 _MOST_EASED = 4
 _MOST_UNKNOWNS = 1200
@@ -53,7 +53,9 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
         + sum(part.sum() for part in easing.swept_multipliers.values())
     )
     binding = [number for number, share in enumerate(shares) if share > least]
+    # Further solves change the working set, to which the multipliers belong.
     samples = [batch.samples for batch in solver.refinement.working.batches]
+    swept = _swept_culprits(solver, easing, least)
     remedies = remedies and solver.refinement.sampler.size <= _MOST_UNKNOWNS
     if remedies:
         _make_precise(solver)
@@ -71,8 +73,7 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
         culprits.append(culprit)
     caps = [owner for owner, share in easing.cap_multipliers.items() if share > least]
     culprits += [_culprit(problem, owner, "max_db", None) for owner in caps]
-    swept = _swept_culprits(solver, easing, least)
-    is_hopeless = easing.cost_db > _HOPELESS_DB
+    is_hopeless = easing.cost_db > HOPELESS_DB
     # The floors' part of the dual sums to 1 with the equalities' part.
     floor_share = sum(
         share for limit, share in zip(mask.regions, shares, strict=True) if limit.is_floor
@@ -145,7 +146,7 @@ def _alone_db(solver: ConvexSolver, true: Mask | None, number: int) -> float | N
         return None
     if true is not None:
         return _measured(solver, true, number, alone, _MEASURES)[0]
-    return _enough_db(alone.cost_db, alone) if alone.cost_db < _HOPELESS_DB else None
+    return _enough_db(alone.cost_db, alone) if alone.cost_db < HOPELESS_DB else None
 
 
 def _measured(
@@ -156,7 +157,7 @@ def _measured(
     The program eases those by a sum and not by a factor. Starting it again from the easing that was
     measured brings the two together, as in Dinkelbach's method.
     """
-    best_db, best, enough_db = _HOPELESS_DB, easing.weights, None
+    best_db, best, enough_db = HOPELESS_DB, easing.weights, None
     for repeat in range(repeats + 1):
         weights = easing.weights * from_db(min(easing.cost_db, 200) * (region == ALL_FLOORS))
         excesses = [worst_excess(limit, weights) for limit in true.regions]
@@ -164,7 +165,7 @@ def _measured(
         needed_db = violation_db(excesses if region == ALL_FLOORS else [excesses.pop(region)])
         if region != ALL_FLOORS and violation_db(excesses) > true.problem.tolerance_db:
             break
-        needed_db = max(needed_db, _in_phase_db(solver, region, weights))
+        needed_db = max(needed_db, missed_in_phase_db(solver.refinement, region, weights))
         if not needed_db < best_db - 0.02:
             break
         best_db, best, enough_db = needed_db, weights, _enough_db(needed_db, easing)
@@ -175,22 +176,6 @@ def _measured(
         if not easing.solved:
             break
     return enough_db, best
-
-
-def _in_phase_db(solver: ConvexSolver, region: int, weights: Complexes) -> float:
-    """Return how far the floors are missed by the part of the pattern that has zero phase.
-
-    A remedy is solved at zero phase too, so it cannot count on the rest.
-    """
-    refinement, missed_db = solver.refinement, -np.inf
-    for number, limit in enumerate(solver.mask.regions):
-        if limit.is_floor and region in (number, ALL_FLOORS):
-            batch, units = refinement.working.batches[number], refinement.formulation.units
-            values = refinement.sampler.operator([batch]).forward(units.unknowns(weights))
-            in_phase = np.maximum((values * batch.phases).sum(axis=0) * batch.gains * units.unit, 0)
-            levels_db = to_db(limit.at(weights).level(batch.samples))
-            missed_db = (levels_db - to_db(in_phase)).max(initial=missed_db)
-    return float(missed_db)
 
 
 def _relative_excess_db(mask: Mask, weights: Complexes) -> float:
@@ -238,7 +223,7 @@ def _least_start(solver: ConvexSolver, limit: RegionLimit, index: int) -> float 
             return np.nan
         if trial.mask.relative and attempt.cost_db < 0:
             return max(attempt.cost_db, _relative_excess_db(trial.mask, lifted)) + 0.05
-        return min(attempt.cost_db, _HOPELESS_DB) + 0.05
+        return min(attempt.cost_db, HOPELESS_DB) + 0.05
 
     lobe = float(np.degrees(1 / max(problem.array.diameter, 1)))
     low, low_db, high = first, None, first

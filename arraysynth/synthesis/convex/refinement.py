@@ -14,7 +14,13 @@ from arraysynth.solvers.matrix_free.method import MatrixFree
 from arraysynth.solvers.matrix_free.repair import repaired
 from arraysynth.solvers.program import Program, SampledCones, Solution, Status
 from arraysynth.synthesis.context import OPTIMAL_WITHIN_DB, Backend, SolveContext
-from arraysynth.synthesis.convex.attempt import Attempt, attempt_of, failure_of, multipliers_of
+from arraysynth.synthesis.convex.attempt import (
+    Attempt,
+    attempt_of,
+    failure_of,
+    hopeless_easing,
+    multipliers_of,
+)
 from arraysynth.synthesis.convex.binding import Binding
 from arraysynth.synthesis.convex.program.formulation import (
     BuiltProgram,
@@ -34,6 +40,7 @@ _FINAL_GAP = 7e-4
 _PEAK_GAP = 3e-4
 _PEAK_AIM_DB = 0.005
 _CLOSE_PEAK_AIM_DB = 0.002
+_NULL_DB = 0.02
 _ROUNDS = 60
 # A swept limit is compared with its own places, which a solve may leave a little broken too.
 _SWEPT_WEIGHT = 2.5
@@ -104,7 +111,8 @@ class Refinement:
             enough = bound + final_gap * abs(bound) if np.isfinite(bound) else -np.inf
             solution = self._solve_program(built, gap, guess, enough)
             if solution.status not in (Status.SOLVED, Status.UNFINISHED):
-                return failure_of(self.formulation, built, solution)
+                hopeless = hopeless_easing(self.formulation, self.working, built, solution)
+                return hopeless or failure_of(self.formulation, built, solution)
             bound, cost = self._best_bound(program, solution, bound), program.cost(solution.x)
             is_close = solution.status is Status.SOLVED and gap <= gap_share * final_gap
             if not self.is_matrix_free:
@@ -134,11 +142,7 @@ class Refinement:
             if worst_db > aim_db or gains_from_violation or not is_close:
                 self.working.prune(partial(_room, program, solution.x), done)
                 self.working.drop_idle(multipliers_of(self.working, program, solution))
-            elif (
-                within_db
-                or options.ease is not None
-                or self._is_confirmed(limits, weights, options.slack_db)
-            ):
+            elif within_db or self._is_confirmed(limits, weights, options):
                 proof = self._proof(built, options, solution, bound, final_gap)
                 is_short = cost - proof.bound > 1.01 * final_gap * abs(cost)
                 is_short |= (
@@ -308,11 +312,17 @@ class Refinement:
         return _worth_db(built, solution, float(gained))
 
     def _is_confirmed(
-        self, limits: dict[int, InForce], weights: Complexes, slack_db: float
+        self, limits: dict[int, InForce], weights: Complexes, options: ProgramOptions
     ) -> bool:
         """Return whether the full check, which assumes no symmetry, agrees with the search."""
+        slack_db = options.slack_db
         for number, (limit, factor) in limits.items():
             stated = self.sampler.regions[number]
+            if options.ease is not None:
+                # A quick search misses little of a peak, but may stop far short of a null.
+                if limit.is_floor and worst_excess(limit, weights / factor).under_db > _NULL_DB:
+                    return False
+                continue
             # A relative limit in force has the slack in it already.
             most_db = self.mask.problem.tolerance_db - slack_db * (limit is not stated)
             if stated is self.mask.goal.peak:

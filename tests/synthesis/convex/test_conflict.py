@@ -6,6 +6,11 @@ import numpy as np
 import pytest
 
 import arraysynth as syn
+from arraysynth.mask.check import Mask
+from arraysynth.synthesis.context import SolveContext
+from arraysynth.synthesis.convex.conflict import explain
+from arraysynth.synthesis.convex.recovery import Infeasible, solve_with_recovery
+from arraysynth.synthesis.convex.solver import ConvexSolver
 
 SQUARE = syn.rectangular(0.5, shape=(10, 10))
 MESA = syn.mesa(8, min_db=-1, max_db=0)
@@ -92,3 +97,37 @@ def test_no_easing_is_offered_that_leaves_a_difference_beam_without_its_lobes():
     conflict = conflict_of(syn.Problem(line, constraints, failed=[5, 9]))
     assert conflict.culprits
     assert conflict.remedies == ()
+
+
+def test_a_floor_on_a_null_of_the_element_has_no_easing():
+    problem = syn.Problem(
+        syn.linear(13, 0.4),
+        [syn.mesa(4.4, min_db=0, polarization="co"), syn.shelf(23.5, max_db=60)],
+        element=syn.elements.dipole(axis="y", length=0),
+        steer=syn.direction(90, 90),
+    )
+    assert conflict_of(problem).remedies == ()
+
+
+def test_a_place_in_space_is_that_of_the_proof_and_not_of_a_remedy():
+    disc = syn.volumes.disc((1, 0.5, 2), 2)
+    constraints = [syn.gain(), syn.shelf(50, max_db=-25), syn.near_mask(disc, max_db=-30)]
+    problem = syn.Problem(syn.rectangular(0.5, shape=(4, 3)), constraints)
+    with pytest.raises(Infeasible) as caught:
+        solve_with_recovery(ConvexSolver(Mask(problem), SolveContext()))
+    proof, working = caught.value, caught.value.solver.refinement.working
+    expected, ease = explain(proof, remedies=False).culprits[-1].where, proof.solver.easing
+
+    def ease_and_lose_the_places(*args, **options):
+        attempt = ease(*args, **options)
+        working.swept[0] = working.swept[0][:1]
+        return attempt
+
+    proof.solver.easing = ease_and_lose_the_places
+    assert expected.position
+    assert explain(proof).culprits[-1].where == expected
+
+
+def test_a_limit_with_no_key_is_named_by_its_sort():
+    problem = syn.Problem(syn.linear(8), [syn.robust_gain(error=0.1), syn.max_weight(-30)])
+    assert "(robust_gain): the floor" in str(conflict_of(problem))
