@@ -37,9 +37,13 @@ class SampledCones:
     heads: Floats
 
     def forward(self, x: Floats, values: Floats) -> Floats:
-        result: Floats = np.einsum("dkc,kc->dc", self.coefficients, values.take(self.samples, 1))
+        if self._plain is None:
+            result: Floats = np.einsum("dkc,kc->dc", self.coefficients, values.take(self.samples, 1))
+        else:
+            result, (run, gains) = np.zeros(self.offset.shape), self._plain
+            np.multiply(values[:, run], gains, out=result[1:])
         if len(self.columns):
-            result[0] += x[self.columns] @ self.heads
+            result[0] += np.dot(x[self.columns], self.heads)
         return result
 
     def limits(self, x: Floats) -> Floats:
@@ -47,10 +51,27 @@ class SampledCones:
         return np.asarray(np.abs(self.offset[0] + x[self.columns] @ self.heads))
 
     def add_adjoint(self, cone_values: Floats, x: Floats, values: Floats) -> None:
-        pulled = np.einsum("dkc,dc->kc", self.coefficients, cone_values)
-        for total, part in zip(values, pulled, strict=True):
-            total += np.bincount(self.samples, part, len(total))
-        x[self.columns] += self.heads @ cone_values[0]
+        if self._plain is None:
+            pulled = np.einsum("dkc,dc->kc", self.coefficients, cone_values)
+            for total, part in zip(values, pulled, strict=True):
+                total += np.bincount(self.samples, part, len(total))
+        else:
+            run, gains = self._plain
+            values[:, run] += cone_values[1:] * gains
+        if len(self.columns):
+            x[self.columns] += self.heads @ cone_values[0]
+
+    @cached_property
+    def _plain(self) -> tuple[slice, Floats] | None:
+        """The run of samples and their gains, if the cones are just ceilings on those."""
+        (size, parts, count), first = self.coefficients.shape, self.samples[0]
+        gains = self.coefficients[-1, -1]
+        is_plain = (
+            size == parts + 1
+            and np.array_equal(self.samples, first + np.arange(count))
+            and np.array_equal(self.coefficients, np.eye(size, parts, -1)[..., None] * gains)
+        )
+        return (slice(first, first + count), gains) if is_plain else None
 
 
 @dataclass(frozen=True, eq=False)

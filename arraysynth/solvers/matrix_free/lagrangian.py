@@ -19,7 +19,7 @@ from arraysynth.solvers.program import Program
 
 _LINE_TRIALS = 30
 # A line search ends once the slope is this share of the first. It costs no product.
-_FLAT = 0.2
+_FLAT = 0.5
 # A gradient this small beside the part that the equalities take is only their rounding.
 _ROUNDING = 1e-12
 _TINY = 1e-300
@@ -50,10 +50,6 @@ class Point:
     def at(cls, program: Program, x: Floats) -> "Point":
         return cls(x, program.forward(x), program.curvature(x))
 
-    def plus(self, length: float, other: "Point") -> "Point":
-        moved = [mine + length * its for mine, its in zip(self.moved, other.moved, strict=True)]
-        return Point(self.x + length * other.x, moved, self.curved + length * other.curved)
-
 
 class Lagrangian:
     """The function for one set of multipliers, centred on the point at which it starts.
@@ -62,7 +58,7 @@ class Lagrangian:
     beside them, so the `rough` program's products serve for those.
 
     Attributes:
-        point: The present iterate.
+        x: The present iterate.
         residual: The cost's gradient there, less Gᵀ times the `duals`.
     """
 
@@ -77,7 +73,7 @@ class Lagrangian:
         duals: list[Floats],
     ) -> None:
         self._program, self._metric, self._penalties = rough, metric, penalties
-        self.point, self._centre = point, point.x
+        self.x, self._centre, self._curved, self._offsets = point.x, point.x, point.curved, offsets
         self._damping = penalties.damping * metric.variables
         self._roots = [np.sqrt(penalties.common * weights) for weights in penalties.cones]
         self._earlier = list(map(np.divide, duals, self._roots))
@@ -86,6 +82,13 @@ class Lagrangian:
         self._projections = [projected(part) for part in self._shifted]
         self.residual = point.curved + program.linear - program.adjoint(self.duals)
         self._find_gradient()
+
+    @property
+    def point(self) -> Point:
+        """The present iterate, with its products."""
+        parts = zip(self._earlier, self._shifted, self._roots, self._offsets, strict=True)
+        moved = [(z - shifted) / root - offset for z, shifted, root, offset in parts]
+        return Point(self.x, moved, self._curved)
 
     @property
     def duals(self) -> list[Floats]:
@@ -100,8 +103,7 @@ class Lagrangian:
     @property
     def pull_size(self) -> float:
         """The length of the damping's pull toward the centre, which stays in the residual."""
-        pull = self._damping * (self.point.x - self._centre)
-        return float(np.linalg.norm(self._metric.along_plane(pull)))
+        return float(np.linalg.norm(self._metric.along_plane(self._pull)))
 
     @property
     def error(self) -> float:
@@ -112,9 +114,8 @@ class Lagrangian:
     @property
     def progress(self) -> float:
         """How far x and the multipliers have moved, as the root of a change in the function."""
-        step = self.point.x - self._centre
         changes = map(np.subtract, self._projections, self._earlier)
-        return float(np.sqrt(step @ (self._damping * step) + sum(np.vdot(z, z) for z in changes)))
+        return float(np.sqrt((self.x - self._centre) @ self._pull + sum(np.vdot(z, z) for z in changes)))
 
     def descend(self, memory: LimitedMemory) -> bool:
         """Take one step, at the cost of one product each way. Return whether it went downhill."""
@@ -127,8 +128,11 @@ class Lagrangian:
         length, projections = self._search_line(way, slope)
         parts = zip(projections, self._projections, self._roots, strict=True)
         pulled = self._program.adjoint([(new - old) * root for new, old, root in parts])
-        self.point, self._projections = self.point.plus(length, way), projections
-        self.residual = self.residual + length * way.curved - pulled
+        self.x, self._projections = self.x + length * way.x, projections
+        self.residual = self.residual - pulled
+        if not self._program.is_linear:
+            self._curved = self._curved + length * way.curved
+            self.residual += length * way.curved
         self._find_gradient()
         change, scaled_change = self._gradient - before, self._scaled_gradient - scaled
         if not (step @ change > 0 and change @ scaled_change > 0):
@@ -137,15 +141,14 @@ class Lagrangian:
         return True
 
     def _find_gradient(self) -> None:
-        pull = self._damping * (self.point.x - self._centre)
-        self._gradient = self._metric.along_plane(self.residual + pull)
+        self._pull = self._damping * (self.x - self._centre)
+        self._gradient = self._metric.along_plane(self.residual + self._pull)
         self._scaled_gradient = self._penalties.preconditioner(self._gradient)
 
     def _search_line(self, way: Point, first: float) -> tuple[float, list[Floats]]:
         """Move to near the root of the slope, which rises along the line, by secants."""
-        here = self.point
         rates = list(map(np.multiply, way.moved, self._roots))
-        smooth = here.curved + self._program.linear + self._damping * (here.x - self._centre)
+        smooth = self._curved + self._program.linear + self._pull
         start, bend = smooth @ way.x, (way.curved + self._damping * way.x) @ way.x
         low, low_slope, high, high_slope, length = 0.0, first, np.inf, 0.0, 1.0
         for trial in range(_LINE_TRIALS):

@@ -25,12 +25,14 @@ _STEPS_PER_UPDATE = 100
 _INEXACT, _CURVED_INEXACT = 0.9, 2.0
 # The penalty is _REACH · balance and the damping balance / _REACH, so that a minimisation takes
 # about _REACH steps. The balance is a lean times the size of the duals over that of x.
-_REACH = 25.0
+_REACH = 10.0
+# The damping holds x back, so each minimisation starts this far beyond where the last one ended.
+_OVERSTEP = 0.8
 _FIRST_BALANCE = 10.0
 _CURVED_BALANCE = 16.0
-_FIRST_LEAN, _LEAST_LEAN, _MOST_LEAN, _LEAN_STEP = 3.0, 0.5, 100.0, 1.25
-# The preconditioner is sketched again after every so many calls.
-_RENEWAL = 8
+_FIRST_LEAN, _LEAST_LEAN, _MOST_LEAN, _LEAN_STEP = 3.0, 0.5, 100.0, 1.6
+# A solve is long from this many calls. Its preconditioner is then renewed after so many steps.
+_LONG, _RENEWAL = 8, 1000
 # Multipliers this large beside the cost, or a bound of twice the cost, are the usual signs of an
 # infeasible program.
 _DOUBTFUL_SENSITIVITY = 40.0
@@ -69,10 +71,11 @@ class MatrixFree:
 
     def restart(self) -> None:
         self._x: Floats | None = None
-        self._duals = KeyedDuals()
+        self._ahead: Floats | None = None
+        self._duals, self._lags = KeyedDuals(), KeyedDuals()
         self._memory, self._preconditioner = LimitedMemory(_MEMORY), stiffness.Preconditioner()
         self.tuning = Tuning()
-        self._calls = self._steps = self._record_step = 0
+        self._calls = self._steps = self._record_step = self._sketch_step = 0
         self._record, self._is_warm = np.inf, False
 
     def resume(self, duals: KeyedDuals, tuning: Tuning) -> None:
@@ -93,6 +96,8 @@ class MatrixFree:
         with np.errstate(all="ignore"):
             accuracy = self._iterate(program, goal, guess, monitor, known)
         status, x = self._status(accuracy, goal), accuracy.solution.x
+        if np.linalg.norm(x[: program.unknowns]) > 1.01 * program.radius:
+            status = Status.FAILED
         if status is Status.UNFINISHED and self._x is not None:
             # A level that is raised to its worst sample would hide the other peaks from a search.
             x = np.clip(self._x, x - np.abs(x) / 10, x + np.abs(x) / 10)
@@ -119,29 +124,36 @@ class MatrixFree:
         precision = _precision(exact)
         program, rough = exact.within(precision), exact.within(min(_ROUGHER * precision, _ROUGHEST))
         metric = Metric(program)
-        point = Point.at(program, self._start(program, metric, guess))
-        duals = self._duals.on(program)
+        x, duals = self._start(program, metric, guess), self._duals.on(program)
+        lags = [np.maximum(part[0], 1) for part in self._lags.on(program)]
         last = self._steps + (_STEPS_PER_CALL if self.tuning.is_long else _STEPS_PER_EARLY_CALL)
-        offsets = tightened(program, point.x, duals, goal)
-        penalties = self._penalties(rough, metric, point.x, duals, monitor)
+        offsets = tightened(program, x, duals, goal)
+        penalties = self._penalties(rough, metric, x, duals, monitor)
+        penalties = replace(penalties, cones=list(map(np.multiply, penalties.cones, lags)))
+        overstep = _OVERSTEP * (self.tuning.is_long and penalties.damping > 0)
         most_gradient, inexact = np.inf, _INEXACT if penalties.damping else _CURVED_INEXACT
+        point: Point | None = None
         while True:
-            function = Lagrangian(program, rough, metric, penalties, offsets, point, duals)
+            start = Point.at(program, x) if overstep or point is None else point
+            function = Lagrangian(program, rough, metric, penalties, offsets, start, duals)
             self._minimise(function, inexact, most_gradient, monitor)
             point, duals = function.point, function.duals
+            x = point.x + overstep * (point.x - x)
             accuracy = Accuracy.of(program, metric, function, goal, known)
             if not accuracy.worst > goal or self._steps >= last:
                 break
             # When only the residual keeps the gap open, a more exact minimisation closes it.
             is_near = replace(accuracy, gap=accuracy.gap - accuracy.unproved).worst <= goal
             most_gradient = function.gradient_size / 4 if is_near else np.inf
-        self._x, self._duals = point.x, KeyedDuals.of(program, duals)
+        self._x, self._ahead, self._duals = point.x, x, KeyedDuals.of(program, duals)
+        lags = stiffness.lags(program, offsets, point.x, point.moved, duals, lags, goal)
+        self._lags = KeyedDuals.of(program, [part[None] for part in lags])
         self._rebalance(program, metric, accuracy, goal)
         return accuracy
 
     def _start(self, program: Program, metric: Metric, guess: Floats | None) -> Floats:
-        if self._x is not None and len(self._x) == len(program.linear):
-            return metric.on_plane(self._x)
+        if self._ahead is not None and len(self._ahead) == len(program.linear):
+            return metric.on_plane(self._ahead)
         self._memory.clear()
         self._preconditioner = stiffness.Preconditioner()
         self._calls, self._is_warm = 0, guess is not None
@@ -155,14 +167,15 @@ class MatrixFree:
         cones, is_curved = metric.cones, program.least_curvature > 0
         balance = self.tuning.balance or (_CURVED_BALANCE if is_curved else _FIRST_BALANCE)
         self.tuning = Tuning(
-            balance, self.tuning.lean, self.tuning.is_long or self._calls >= _RENEWAL
+            balance, self.tuning.lean, self.tuning.is_long or self._calls >= _LONG
         )
         if self._is_warm or self._calls > 1:
             # A wide sketch pays only in a solve that has shown itself to be long.
             boosts = stiffness.boosts(program, x, duals if self.tuning.is_long else None)
             cones = list(map(np.multiply, cones, boosts.factors))
-            if self._calls % _RENEWAL == 0 or not len(self._preconditioner.stiff):
-                tick = functools.partial(monitor, x)
+            is_due = self._calls == _LONG or self._steps >= self._sketch_step + _RENEWAL
+            if is_due or not len(self._preconditioner.stiff):
+                tick, self._sketch_step = functools.partial(monitor, x), self._steps
                 self._preconditioner = stiffness.preconditioner(program, metric, boosts, tick)
                 if len(self._preconditioner.stiff):
                     self._memory.clear()
@@ -174,7 +187,7 @@ class MatrixFree:
         self, function: Lagrangian, inexact: float, most_gradient: float, monitor: Monitor
     ) -> None:
         for count in itertools.count(1):
-            monitor(function.point.x)
+            monitor(function.x)
             self._steps += 1
             if not function.descend(self._memory):
                 self._memory.clear()
@@ -193,7 +206,7 @@ class MatrixFree:
         balance, lean = self.tuning.balance, self.tuning.lean
         if accuracy.worst > goal:
             ratio = max(accuracy.violation, accuracy.lift, 1e-9) / max(accuracy.pull, 1e-9)
-            factor = np.clip(ratio**0.1, 1 / _LEAN_STEP, _LEAN_STEP)
+            factor = np.clip(ratio**0.2, 1 / _LEAN_STEP, _LEAN_STEP)
             lean = float(np.clip(lean * factor, _LEAST_LEAN, _MOST_LEAN))
         x, z = accuracy.solution.x, accuracy.solution.z
         squares = sum((dual**2 / size).sum() for dual, size in zip(z, metric.cones, strict=True))

@@ -50,11 +50,11 @@ class Metric:
     def along_plane(self, gradient: Floats) -> Floats:
         """Return the part of a gradient in x that the equalities leave."""
         scaled = gradient * self._units
-        return np.asarray(scaled - (self._normals @ scaled) @ self._normals)
+        return np.asarray(scaled - np.dot(self._normals @ scaled, self._normals))
 
     def move(self, step: Floats) -> Floats:
         """Return the change of x for a step."""
-        return np.asarray((step - (self._normals @ step) @ self._normals) * self._units)
+        return np.asarray((step - np.dot(self._normals @ step, self._normals)) * self._units)
 
     def equality_duals(self, gradient: Floats) -> Floats:
         """Return the y that cancels most of a gradient in x."""

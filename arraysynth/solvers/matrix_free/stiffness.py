@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from arraysynth.core.arrays import Bools, Floats
+from arraysynth.solvers.cones import least_eigenvalue
 from arraysynth.solvers.matrix_free.metric import Metric
 from arraysynth.solvers.program import Program, SampledCones
 
@@ -21,6 +22,7 @@ _POWER = 1.5
 # A ceiling is also stiff where its multipliers are greatest, as far as spans this many modes.
 _PRESSED_MODES = 400
 _MOST_PRESSURE = 1e3
+_MOST_LAG = 20.0
 _SKETCHED_FROM = 2.0
 _MODES_PER_LOBE = 2.0
 # A ceiling that binds is stiff along the field and less so across it.
@@ -75,6 +77,33 @@ def boosts(program: Program, x: Floats, z: list[Floats] | None) -> Boosts:
     is_sketched = [part > least for part in ratios]
     powers = (np.where(part, _POWER, 1.0) for part in is_sketched)
     return Boosts(list(map(np.power, ratios, powers)), is_sketched)
+
+
+def lags(
+    program: Program,
+    offsets: list[Floats],
+    x: Floats,
+    moved: list[Floats],
+    z: list[Floats],
+    earlier: list[Floats],
+    goal: float,
+) -> list[Floats]:
+    """Return further factors on the penalties, which grow while a cone's multiplier lags.
+
+    When a peak moves from one sample to the next, its multiplier must follow. That changes the
+    pattern very little, so it goes only as fast as the two samples' penalties drive it.
+    """
+    excesses = [
+        -least_eigenvalue(offset + gx) / np.maximum(cones.limits(x), 1e-12)
+        if isinstance(cones, SampledCones)
+        else np.zeros(offset.shape[1])
+        for cones, offset, gx in zip(program.cones, offsets, moved, strict=True)
+    ]
+    usual = max(max(part.max() for part in excesses) / 2, goal / 6)
+    return [
+        np.clip(factors * np.clip(np.abs(excess) * (dual[0] > 0) / usual, 0.7, 3), 1, _MOST_LAG)
+        for factors, excess, dual in zip(earlier, excesses, z, strict=True)
+    ]
 
 
 def _most_rank(program: Program) -> float:

@@ -67,8 +67,8 @@ def check_mask(context, design, table=None, label=""):
         )
         told = f"{name} has a margin of {margin.margin_db:.4f} dB at {margin.where}"
         seen = f"the oracle finds {-found.least_db:.4f} dB {found.where}"
-        # In a null under a floor, the depth reached says nothing more.
-        is_understated = min(found.least_db, 30) > ROUNDING_DB - margin.margin_db
+        # In a null, the depth reached says nothing more, whether under a floor or a ceiling.
+        is_understated = min(found.least_db, 30) > ROUNDING_DB - min(margin.margin_db, 100)
         has_place = margin.where is not None and item["kind"] not in _SWEPT
         if design.status != "missed" and found.least_db > TOLERANCE_DB + ROUNDING_DB:
             context.report("mask-broken", f"{design.status}, and {told}; {seen}")

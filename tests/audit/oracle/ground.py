@@ -180,7 +180,10 @@ def chart(table, s, t, beams, antenna):
         points = np.empty((len(t), 3))
         for number, path in enumerate(area.paths):
             own = numbers == number
-            places = np.array(_along(path, shares[own]))
+            # It rests at each corner, so that the step out reaches all round it.
+            side, along = np.divmod(shares[own] * (len(path) - 1), 1)
+            along = np.clip(1.4 * along - 0.2, 0, 1) if area.margin else along
+            places = np.array(_along(path, (side + along) / (len(path) - 1)))
             if number == 0 and area.rings:
                 middle = area.rings[0].mean(axis=0)[:, None]
                 places = middle + reach[own] * (places - middle)

@@ -39,6 +39,8 @@ from arraysynth.synthesis.convex.program.weight_cones import (
 )
 
 _REFERENCE = "reference"
+# The matrix-free back end fails if it goes this far, so it needs no cone to hold it back.
+_FAR_RADIUS = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +125,9 @@ class Formulation:
         if one:
             builder.direct("scale", (1, 1), {"scale": 1.0})
         radius = float(from_db(options.guard_db))
-        # The interior-point method needs at least one cone.
-        if not cost.is_coercive or not builder.has_cones:
+        is_far = self._sampler.form is Form.PRODUCTS and radius >= _FAR_RADIUS
+        # Every method needs at least one cone.
+        if not (cost.is_coercive or is_far) or not builder.has_cones:
             bound_norm(builder, "guard", {"": 1.0}, 1 / radius)
         program = builder.program(np.inf if cost.is_coercive else radius, cost.radius_per_cost)
         if program is None:

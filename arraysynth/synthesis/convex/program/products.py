@@ -41,7 +41,8 @@ class ProductOperator(Operator):
         return split_parts(self._response.forward(x.astype(complex))[None], self.shape[0])
 
     def adjoint(self, values: Floats) -> Floats:
-        field = values[0] + 1j * (values[1] if len(values) == 2 else 0)
+        field = np.empty(values.shape[1], dtype=complex)
+        field.real, field.imag = values[0], values[1] if len(values) == 2 else 0
         return self._response.adjoint(field).real
 
     def within(self, precision: float) -> "ProductOperator":
