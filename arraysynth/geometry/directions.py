@@ -30,7 +30,8 @@ def _stack(*components: ArrayLike) -> Floats:
 def from_angles(theta: ArrayLike, phi: ArrayLike = 0.0) -> Floats:
     """Return unit vectors, shape (..., 3), for θ and φ in degrees. A negative θ means φ + 180°."""
     theta, phi = np.asarray(theta, dtype=float), np.asarray(phi, dtype=float)
-    return _stack(sindg(theta) * cosdg(phi), sindg(theta) * sindg(phi), cosdg(theta))
+    sine = sindg(theta)
+    return _stack(sine * cosdg(phi), sine * sindg(phi), cosdg(theta))
 
 
 def from_azel(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:

@@ -38,7 +38,9 @@ class SampledCones:
 
     def forward(self, x: Floats, values: Floats) -> Floats:
         if self._plain is None:
-            result: Floats = np.einsum("dkc,kc->dc", self.coefficients, values.take(self.samples, 1))
+            result: Floats = np.einsum(
+                "dkc,kc->dc", self.coefficients, values.take(self.samples, 1)
+            )
         else:
             result, (run, gains) = np.zeros(self.offset.shape), self._plain
             np.multiply(values[:, run], gains, out=result[1:])

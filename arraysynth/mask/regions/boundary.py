@@ -157,7 +157,7 @@ def _stretches(
         t = _with_peaks(along, t, spans)
         inside = along(t) >= -EDGE_TOLERANCE
         # One span may hold more pieces than that, as where an edge crosses a group of islands.
-        fine = np.union1d(t, np.linspace(spans[0], spans[1], _FINE_PROBES))
+        fine = np.union1d(t, np.linspace(spans[0], spans[2], _FINE_PROBES))
         fine = _with_peaks(along, fine, _thin_spans(fine, along(fine), spacing))
         if np.diff(is_found := along(fine) >= -EDGE_TOLERANCE).sum() > np.diff(inside).sum():
             t, inside = fine, is_found
@@ -171,7 +171,7 @@ def _stretches(
 
 
 def _thin_spans(t: Floats, depths: Floats, spacing: float) -> Floats:
-    """Return the probes to either side, shape (2, k), of each piece that is thinner than they are.
+    """Return the probe at each piece that is thinner than they are, and those beside it: (3, k).
 
     Such a piece shows as one probe inside, or only as a peak of depth just short of zero.
     """
@@ -180,11 +180,12 @@ def _thin_spans(t: Floats, depths: Floats, spacing: float) -> Floats:
     is_peak &= np.maximum(padded[:-2], padded[2:]) < -EDGE_TOLERANCE
     drop = depths - np.minimum(np.r_[depths[0], depths[:-1]], np.r_[depths[1:], depths[-1]])
     near = np.flatnonzero(is_peak & (depths > -np.minimum(8 * spacing, 2 * drop)))
-    return np.asarray(t[np.clip([near - 1, near + 1], 0, len(t) - 1)])
+    return np.asarray(t[np.clip([near - 1, near, near + 1], 0, len(t) - 1)])
 
 
 def _with_peaks(along: Callable[[Floats], Floats], t: Floats, spans: Floats) -> Floats:
-    """Return the probes, with one more at the greatest depth in each span."""
-    if not spans.size:
+    """Return the probes, with one more at the greatest depth in each span that has none inside."""
+    low, _, high = spans[:, along(spans[1]) < -EDGE_TOLERANCE / 4] if spans.size else spans
+    if not low.size:
         return t
-    return np.union1d(t, zoom_to_peak(along, np.linspace(spans[0], spans[1], 33), 9, 33)[0])
+    return np.union1d(t, zoom_to_peak(along, np.linspace(low, high, 33), 9, 33)[0])

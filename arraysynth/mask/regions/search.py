@@ -44,12 +44,8 @@ class Peaks:
 
 def worst_excess(limit: RegionLimit, weights: Complexes) -> Excess:
     """Return a limit's worst excess, from a search of all of it. Recent results are kept."""
-    key = weights.tobytes()
-    if key not in limit.searched:
-        if len(limit.searched) >= 8:
-            del limit.searched[next(iter(limit.searched))]
-        limit.searched[key] = find_peaks(limit, weights).worst(limit)
-    return limit.searched[key]
+    known = limit.searched.get(weights.tobytes())
+    return known or find_peaks(limit, weights).worst(limit)
 
 
 def find_peaks(
@@ -68,15 +64,19 @@ def find_peaks(
     distance are returned too. A `quick` search may stop a little short of each summit. With
     `known_only`, directions that a table of the element pattern leaves out are passed over.
     """
-    limit = limit.at(weights)
+    stated, limit = limit, limit.at(weights)
     search = _Search(limit, weights, above_db, spread, quick, known_only)
     depth_db = search.calibrate(limit.mesh(1, 2, keep))
     fineness = next((factor for below, factor in _FINER_BELOW_DB if depth_db > below), 1.0)
     # Small arrays cost little to search finely, and are the ones that turn superdirective.
     density = max(DENSITY, 40 * limit.lobe)
-    return search.run(
+    peaks = search.run(
         limit.mesh(density, LINE_DENSITY if limit.is_line else 2 * density, keep, fineness)
     )
+    if keep is None and not (quick or known_only):
+        recent = list(stated.searched.items())[-7:]
+        stated.searched = dict(recent) | {weights.tobytes(): peaks.worst(stated)}
+    return peaks
 
 
 class _Seeds(NamedTuple):

@@ -115,7 +115,9 @@ class Lagrangian:
     def progress(self) -> float:
         """How far x and the multipliers have moved, as the root of a change in the function."""
         changes = map(np.subtract, self._projections, self._earlier)
-        return float(np.sqrt((self.x - self._centre) @ self._pull + sum(np.vdot(z, z) for z in changes)))
+        return float(
+            np.sqrt((self.x - self._centre) @ self._pull + sum(np.vdot(z, z) for z in changes))
+        )
 
     def descend(self, memory: LimitedMemory) -> bool:
         """Take one step, at the cost of one product each way. Return whether it went downhill."""

@@ -166,9 +166,7 @@ class MatrixFree:
         self._calls += 1
         cones, is_curved = metric.cones, program.least_curvature > 0
         balance = self.tuning.balance or (_CURVED_BALANCE if is_curved else _FIRST_BALANCE)
-        self.tuning = Tuning(
-            balance, self.tuning.lean, self.tuning.is_long or self._calls >= _LONG
-        )
+        self.tuning = Tuning(balance, self.tuning.lean, self.tuning.is_long or self._calls >= _LONG)
         if self._is_warm or self._calls > 1:
             # A wide sketch pays only in a solve that has shown itself to be long.
             boosts = stiffness.boosts(program, x, duals if self.tuning.is_long else None)

@@ -92,6 +92,9 @@ class WorkingSet:
             self._grid(limit, max(policy.density, _DENSE.density * is_held))
             for limit, is_held in zip(sampler.regions, held, strict=True)
         ]
+        if self.is_fine:
+            # The first search should be the last, so let it be the one that the check needs.
+            self._keep, self._is_quick = None, False
         self.swept = [
             SweptBatch.of(units, item, item.first_places()) for item in sampler.mask.swept
         ]
