@@ -63,6 +63,6 @@ before = threads()
 import arraysynth as syn
 syn.solve(syn.Problem(syn.linear(8), [syn.shelf(20, max_db=-20)]))
 assert before.items() <= threads().items()
-print(sorted({"matplotlib", "cvxpy", "dask", "distributed"} & sys.modules.keys()))
+print(sorted({"matplotlib", "cvxpy", "dask", "distributed", "scipy.optimize"} & sys.modules.keys()))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

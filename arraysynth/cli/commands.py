@@ -83,7 +83,7 @@ def _solve(
     where: _Where = None,
 ) -> None:
     """Design the weights for a problem file, check them, and write the results."""
-    from arraysynth.cli.results import finish, save
+    from arraysynth.cli.results import finish, ready_to_draw, save
     from arraysynth.io.design import load_design
     from arraysynth.io.problem import load_problem
     from arraysynth.io.weights.placed import load_placed
@@ -93,7 +93,7 @@ def _solve(
     from arraysynth.synthesis.solve import check, solve
 
     out = out or Path("out") / file.stem
-    with reported():
+    with reported(), ready_to_draw(plots):
         problem = load_problem(file, encoding=encoding)
         require_folder(out)
         is_table = start is not None and start.suffix.lower() != ".json"

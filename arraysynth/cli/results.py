@@ -1,7 +1,7 @@
 """Saving and showing the result of a command."""
 
 import tempfile
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 import typer
@@ -9,8 +9,10 @@ import typer
 from arraysynth.analysis.labels import METRIC_LABELS
 from arraysynth.cli.console import MISSED, say
 from arraysynth.core.errors import InputError
+from arraysynth.core.forks import standing_by
 from arraysynth.io.atomic import WriteError
 from arraysynth.report.folder import save_results
+from arraysynth.report.gallery import prepare_drawing
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.design import Design
 from arraysynth.result.text import aligned
@@ -37,6 +39,11 @@ _HEADLINE_METRICS = (
     "total_reflection_db",
     "realised_gain_db",
 )
+
+
+def ready_to_draw(plots: bool) -> AbstractContextManager[None]:
+    """Have another process load matplotlib meanwhile, if there will be plots."""
+    return standing_by(prepare_drawing) if plots else nullcontext()
 
 
 def finish(design: Design, out: Path | None, plots: bool) -> None:

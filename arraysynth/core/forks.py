@@ -6,14 +6,15 @@ leave this process idle, and their threads would keep it from forking again.
 """
 
 import gc
+import io
 import os
 import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, TypeVar
 
 from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.startup import IS_THE_COMMAND
@@ -21,14 +22,22 @@ from arraysynth.core.startup import IS_THE_COMMAND
 _Result = TypeVar("_Result")
 
 _MOST_COPIES = 5
+# Each sends a job to a copy that stands by, and returns the function that waits for its result.
+_standbys: list[Callable[[Callable[[], Any]], Callable[[], Any]]] = []
 
 
 @contextmanager
-def in_background(job: Callable[[], _Result]) -> Iterator[Callable[[], _Result]]:
+def in_background(
+    job: Callable[[], _Result], *, is_portable: bool = False
+) -> Iterator[Callable[[], _Result]]:
     """Start a job in a copy of this process, and give a function that waits for its result.
 
     If there can be no copy, or it fails, that function does the job and raises any error itself.
+    A job that `is_portable` loses nothing by being pickled, and goes to any copy that stands by.
     """
+    if is_portable and _standbys:
+        yield _standbys.pop()(job)
+        return
     if not _spare_cores():
         yield job
         return
@@ -61,6 +70,40 @@ def in_background(job: Callable[[], _Result]) -> Iterator[Callable[[], _Result]]
             if copy:
                 os.kill(copy, signal.SIGKILL)
                 os.waitpid(copy, 0)
+
+
+@contextmanager
+def standing_by(prepare: Callable[[], object]) -> Iterator[None]:
+    """Let a copy prepare for the next portable job, while this process finds what that job is."""
+    if not _spare_cores():
+        yield
+        return
+    reading, writing = os.pipe()
+    sent: list[Callable[[], Any]] = []
+    with os.fdopen(reading, "rb") as reader, os.fdopen(writing, "wb", buffering=0) as writer:
+
+        def next_job() -> Any:
+            if sent:
+                return sent[0]()
+            writer.close()
+            prepare()
+            return pickle.load(reader)()
+
+        with in_background(next_job) as result:
+            reader.close()
+
+            def send(job: Callable[[], Any]) -> Callable[[], Any]:
+                sent.append(job)
+                # If the job does not arrive whole, the copy fails and `result` does it here.
+                with suppress(Exception), writer, io.BufferedWriter(writer) as whole:
+                    pickle.dump(job, whole)
+                return result
+
+            _standbys.append(send)
+            try:
+                yield
+            finally:
+                _standbys.clear()
 
 
 def results_of(jobs: Sequence[Callable[[], _Result]]) -> list[_Result]:

@@ -1,7 +1,6 @@
 """Points that keep a least spacing inside an outline: how many can, and how to make them."""
 
 import numpy as np
-from scipy import optimize
 from scipy.spatial import ConvexHull, KDTree
 from scipy.special import ellipe
 
@@ -86,6 +85,7 @@ def is_packed(points: Floats, outline: Outline, spacing: float, slack: float = 0
 
 def separated(points: Floats, outline: Outline, spacing: float) -> Floats | None:
     """Return the points pushed apart and inside until they are packed, or None if they jam."""
+    from scipy import optimize
 
     def energy(flat: Floats, clearance: float) -> tuple[float, Floats]:
         value, gradient = overlap(flat.reshape(-1, 2), outline, spacing, clearance)

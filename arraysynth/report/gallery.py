@@ -39,6 +39,12 @@ class Picture:
     png: bytes
 
 
+def prepare_drawing() -> None:
+    """Load matplotlib, with its fonts and the writer of PNG files."""
+    with style.default_style():
+        rendered(lambda ax: ax.set_title("θ"), (1, 1))
+
+
 def pictures_of(result: Design | Conflict) -> list[Picture]:
     """Draw every figure that applies to the result, in the order of the page."""
     # Imported once here, and not by each process that draws.

@@ -24,11 +24,9 @@ def pictures_and_page(result: Design | Conflict) -> dict[str, bytes | str]:
 
     A conflict's pictures stay inside the page, since its folder may hold an earlier design's.
     """
-    if isinstance(result, Design):
-        # The tables and the pictures both need it, so it is found before they part.
-        _ = measurements_of(result).survey
-    # The metrics take about as long as importing matplotlib does.
-    with in_background(partial(pictures_of, result)) as drawn:
+    # The tables and the pictures both need any survey, so it is found before they part.
+    survey = measurements_of(result).survey if isinstance(result, Design) else None
+    with in_background(partial(pictures_of, result), is_portable=survey is None) as drawn:
         evidence = _design(result) if isinstance(result, Design) else _conflict(result)
         template, pictures = _template(), drawn()
     page = template.render(

@@ -3,7 +3,6 @@
 import dataclasses
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
 from arraysynth.core import limits
@@ -44,6 +43,8 @@ def sunflower(
     factor = _scale(units, frequency, wave_speed).factor
     shares = (np.arange(count) + 0.5) / count
     if taper is not None:
+        from scipy.integrate import cumulative_trapezoid
+
         with located("taper"):
             density = _along_radius(taper, radius * factor)
         # In the square of the radius, an even density gives a straight line.

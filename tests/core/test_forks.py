@@ -46,6 +46,21 @@ def leaves_no_copy_behind():
         os.wait()
 
 
+def uses_a_copy_that_stands_by():
+    with forks.standing_by(partial(os.putenv, "IS_PREPARED", "yes")):
+        job = partial(subprocess.getoutput, "echo $IS_PREPARED")
+        for is_portable, expected in [(False, ""), (True, "yes"), (True, "")]:
+            with forks.in_background(job, is_portable=is_portable) as result:
+                assert result() == expected
+
+
+def does_the_job_if_the_standby_cannot():
+    large = partial(len, bytes(1 << 20))
+    for prepare, job, expected in [(partial(os._exit, 1), large, 1 << 20), (int, lambda: 7, 7)]:
+        with forks.standing_by(prepare), forks.in_background(job, is_portable=True) as result:
+            assert result() == expected
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_copies_of_the_process():
     # pytest may have threads, so the forks are made in a process of their own.
@@ -61,4 +76,6 @@ if __name__ == "__main__":
     shares_the_work()
     outlives_a_killed_copy()
     raises_a_jobs_error()
+    uses_a_copy_that_stands_by()
+    does_the_job_if_the_standby_cannot()
     leaves_no_copy_behind()
