@@ -56,7 +56,7 @@ class PortMatch:
         )
         assert problem.coupling is not None
         self.model, self._coupling = ArrayModel(problem), problem.coupling
-        self._weights = weights * self.model.active * self.model.steering.conj()
+        self._weights = self.model.unsteered(weights) * self.model.active
         require(self._weights.any(), "every weight is 0, so no wave is sent. Give other weights.")
         self._weights /= np.abs(self._weights).max()
         self.driven = is_driven(self._weights)

@@ -13,7 +13,7 @@ from arraysynth.result.conflict import Conflict, Culprit, easing_text
 from arraysynth.spec.changes import Change, every_argument, levels_of, owner_of, shifted
 from arraysynth.spec.levels import Flat
 from arraysynth.spec.problem import Problem, terms_of
-from arraysynth.spec.quantities import Quantity
+from arraysynth.spec.quantities import Quantity, ReflectedPower
 from arraysynth.spec.terms import Constraint
 
 
@@ -90,11 +90,15 @@ def _eased(
 def _eased_limit(
     problem: Problem, index: int | None, key: str, easing_db: float
 ) -> tuple[Change, ...]:
-    if levels := levels_of(problem, index, key):
-        return shifted(levels, easing_db if key == "max_db" else -easing_db)
-    # The limit is made from other keys. One of them may ease it, and tighten nothing else.
     constraint, path = owner_of(problem, index)
     assert isinstance(constraint, Constraint)
+    if levels := levels_of(problem, index, key):
+        quantity = constraint.terms[0].quantity
+        if isinstance(quantity, ReflectedPower) and quantity.is_relative:
+            # No more than all of the incident power can come back.
+            easing_db = min(easing_db, -levels[0].value)
+        return shifted(levels, easing_db if key == "max_db" else -easing_db)
+    # The limit is made from other keys. One of them may ease it, and tighten nothing else.
     wanted_db = np.array([easing_db * (term.key == key) for term in constraint.terms])
     for name, value in every_argument(constraint).items():
         for step_db in (easing_db, -easing_db) if name.endswith("_db") else ():

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from arraysynth.core import parallel
 from arraysynth.core.arrays import Complexes, Ints
@@ -18,6 +18,9 @@ from arraysynth.solvers.matrix_free.method import MatrixFree
 from arraysynth.solvers.program import BackEnd
 from arraysynth.solvers.reference import CvxpyBackEnd
 from arraysynth.spec.problem import Problem
+
+if TYPE_CHECKING:
+    from arraysynth.synthesis.convex.binding import Binding
 
 OPTIMAL_WITHIN_DB = 0.01
 """How near its bound an objective must be to be called optimal."""
@@ -74,7 +77,7 @@ class SolveContext:
     """Gives the unsteered weights to return if the solve is stopped now."""
     moved: Mask | None = None
     """The mask that those weights are for, if the elements have moved."""
-    binding: object = None
+    binding: "Binding | None" = None
     """Where the limits bound in the start, and then in the latest matrix-free solve."""
     counts: dict[str, int] = field(default_factory=dict)
     _began: float = field(default_factory=time.monotonic)

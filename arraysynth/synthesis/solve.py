@@ -21,6 +21,7 @@ from arraysynth.solvers.cvxpy_call import solver_name
 from arraysynth.spec.layout import searches_layouts
 from arraysynth.spec.problem import Problem, beam_of
 from arraysynth.synthesis.context import Backend, Outcome, OutOfTime, SolveContext
+from arraysynth.synthesis.convex.binding import Binding
 from arraysynth.synthesis.convex.conflict import explain
 from arraysynth.synthesis.convex.cvxpy_conflict import with_own_constraints
 from arraysynth.synthesis.convex.recovery import Infeasible
@@ -40,7 +41,7 @@ from arraysynth.tapers.base import Taper
 Start = Design | Taper | ArrayLike
 
 # What a design brings as a start besides its weights, for as long as it lives. It is not saved.
-_BINDINGS: WeakKeyDictionary[Design, object] = WeakKeyDictionary()
+_BINDINGS: WeakKeyDictionary[Design, Binding | None] = WeakKeyDictionary()
 
 
 def solve(

@@ -201,6 +201,8 @@ def shifted(table, keys, change_db, only=None):
             half_db, side = change_db / 2, 1 if "max_db" in keys else -1
             within_db = item["within_db"] + side * half_db
             return item | {"level_db": item["level_db"] + half_db, "within_db": within_db}
+        if item["kind"] == "reflected_power" and "per_incident" not in item and "max_db" in keys:
+            return item | {"max_db": min(item["max_db"] + change_db, 0)}
         if item["kind"] == "robust_gain" and "min_db" in keys:
             return item | {"level_db": item["level_db"] + change_db}
         return item | {key: _raised(item[key], change_db) for key in item.keys() & keys}

@@ -30,7 +30,7 @@ _REACH = 10.0
 _OVERSTEP = 0.8
 _FIRST_BALANCE = 10.0
 _CURVED_BALANCE = 16.0
-_FIRST_LEAN, _LEAST_LEAN, _MOST_LEAN, _LEAN_STEP = 3.0, 0.5, 100.0, 1.6
+_FIRST_LEAN, _LEAST_LEAN, _MOST_LEAN, _LEAN_STEP = 3.0, 0.5, 1000.0, 1.6
 # A solve is long from this many calls. Its preconditioner is then renewed after so many steps.
 _LONG, _RENEWAL = 8, 1000
 # Multipliers this large beside the cost, or a bound of twice the cost, are the usual signs of an

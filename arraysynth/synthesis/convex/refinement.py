@@ -224,7 +224,7 @@ class Refinement:
     def _resumed(self, options: ProgramOptions) -> bool:
         """Take up the samples and the duals of the start, and return whether it had any to suit."""
         binding, self.context.binding = self.context.binding, None
-        if not (isinstance(self.back_end, MatrixFree) and isinstance(binding, Binding)):
+        if binding is None or not isinstance(self.back_end, MatrixFree):
             return False
         if not (options.has_own_cost and binding.suits(self.sampler)):
             return False
