@@ -1,29 +1,45 @@
 """What sweeps and beam tables share: many solves on any executor, each kept as it finishes."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
+from functools import partial
 from typing import Any, TypeVar
 
-from arraysynth.core.errors import InputError, SolverError, warn
-from arraysynth.core.kinds import FilePath
+from arraysynth.core.errors import InputError, SolverError, require_type, warn
+from arraysynth.core.kinds import FilePath, checked_arguments
 from arraysynth.core.parallel import run_all
 from arraysynth.io.atomic import WriteError
 from arraysynth.result.conflict import InfeasibleError
 from arraysynth.spec.problem import Problem
 from arraysynth.studies.records import Record
 from arraysynth.studies.table import SweepPoint
+from arraysynth.synthesis.solve import new_context
 
-SOLVER_KEYS = "backend", "solver", "time_limit", "seed", "starts"
+_SOLVER_KEYS = "backend", "solver", "time_limit", "seed", "starts"
 # In elements, summed over the solves: about the work that it takes to start the workers.
 _PARALLEL_FROM = 4000
 
 _Task = TypeVar("_Task")
 
 
+def checked_options(
+    study: Callable[..., object], arguments: Mapping[str, Any]
+) -> tuple[FilePath | None, dict[str, Any]]:
+    """Return the folder and the options of `solve` among a study's arguments, before any work."""
+    require_type("problem", arguments["problem"], Problem, "a Problem; load_problem reads a file")
+    options = checked_arguments(study, {key: arguments[key] for key in ("folder", *_SOLVER_KEYS)})
+    folder = options.pop("folder")
+    new_context(options, False, None)
+    return folder, options
+
+
 class Batch:
-    """Numbered solves, of which `done` holds those that are finished. A `noun` names one."""
+    """Numbered solves, each named by a `noun`.
+
+    `problems` holds those that are valid, and `done` the results of those that are finished.
+    """
 
     def __init__(
         self,
@@ -37,6 +53,7 @@ class Batch:
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self._progress = on_terminal if progress is None else progress
         self._records: dict[int, Record] = {}
+        self.problems: dict[int, Problem] = {}
         self.done: dict[int, SweepPoint] = {}
 
     @property
@@ -44,23 +61,34 @@ class Batch:
         """How many are finished, in words."""
         return f"{len(self.done):,} of {self.count:,} {self._noun}s"
 
-    def recall(self, index: int, problem: Problem, options: Mapping[str, Any]) -> bool:
-        """Take one result from the folder, and return whether it was there and is still true."""
-        if self._folder is None:
-            return False
-        self._records[index] = Record.of(self._folder, problem, options)
-        if kept := self._records[index].load(problem):
-            self.done[index] = kept
-        return kept is not None
+    def pose(
+        self, problem_for: Callable[[_Task], Problem], items: Iterable[_Task], keys: dict[str, Any]
+    ) -> dict[int, Problem]:
+        """Make each item's problem, and return those that are still to be solved.
+
+        The others are invalid, or the folder has a result for them and `keys` that is still true.
+        """
+        for index, item in enumerate(items):
+            try:
+                self.problems[index] = problem = problem_for(item)
+            except InputError as error:
+                self.done[index] = SweepPoint({}, "invalid", message=str(error))
+                continue
+            if self._folder is not None:
+                self._records[index] = Record.of(self._folder, problem, keys)
+                if kept := self._records[index].load(problem):
+                    self.done[index] = kept
+        return {index: posed for index, posed in self.problems.items() if index not in self.done}
 
     def run(
         self, function: Callable[[_Task], SweepPoint], tasks: Mapping[int, _Task], work: float
     ) -> None:
         """Finish these tasks. `work` is their total, in the units of `work_of`."""
         indices, worthwhile = list(tasks), work >= _PARALLEL_FROM
+        attempt = partial(_attempted, function)
         try:
             self._show(self.tally)
-            results = run_all(function, tasks.values(), self._executor, worthwhile=worthwhile)
+            results = run_all(attempt, tasks.values(), self._executor, worthwhile=worthwhile)
             with closing(results):
                 for number, point in results:
                     self.done[indices[number]] = point
@@ -99,10 +127,10 @@ def work_of(problem: Problem) -> int:
     return (len(problem.array) + 100) * (5 if is_slow else 1)
 
 
-def attempted(solve: Callable[[], SweepPoint]) -> SweepPoint:
+def _attempted(solve: Callable[[_Task], SweepPoint], task: _Task) -> SweepPoint:
     """Return what `solve` returns, or the status and the message that its error comes to."""
     try:
-        return solve()
+        return solve(task)
     except InfeasibleError as error:
         labels = dict.fromkeys(culprit.label for culprit in error.conflict.culprits)
         remedy = "".join(f": {text}" for text in error.conflict.remedies[:1])

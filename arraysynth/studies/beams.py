@@ -7,21 +7,25 @@ from typing import Any
 
 from arraysynth.core import limits
 from arraysynth.core.blas import one_blas_thread
-from arraysynth.core.errors import InputError, located, require, require_type
-from arraysynth.core.kinds import FilePath, checked_arguments
+from arraysynth.core.errors import located, require
+from arraysynth.core.kinds import FilePath
 from arraysynth.core.parallel import WorkerError
 from arraysynth.mask.check import Mask
 from arraysynth.spec.problem import Problem
-from arraysynth.studies.batch import SOLVER_KEYS, Batch, attempted, work_of
-from arraysynth.studies.codebook.aiming import plain_conflict, refuse_unsteerable
-from arraysynth.studies.codebook.images import Image, image_point, images_among
+from arraysynth.studies.batch import Batch, checked_options, work_of
+from arraysynth.studies.codebook.aiming import (
+    is_given_taper,
+    mask_of,
+    plain_conflict,
+    refuse_unsteerable,
+)
+from arraysynth.studies.codebook.images import ImageTask, image_point, images_among
 from arraysynth.studies.codebook.listing import BeamList, Beams, beam_list
 from arraysynth.studies.codebook.one_taper import posed_for, steered_point
 from arraysynth.studies.codebook.table import Beam, BeamTable
 from arraysynth.studies.fingerprint import digest
 from arraysynth.studies.table import SweepPoint
 from arraysynth.synthesis.context import Backend
-from arraysynth.synthesis.preflight import with_implied_gain
 from arraysynth.synthesis.solve import new_context, solve_in
 
 __all__ = ["Beam", "BeamTable", "beam_table"]
@@ -84,11 +88,7 @@ def beam_table(
         SolverError: A worker died. Its `table` has the unfinished beams as "failed".
         KeyboardInterrupt: Ctrl-C was pressed. It has such a `table` too.
     """
-    require_type("problem", problem, Problem, "a Problem; load_problem reads a file")
-    given = locals()
-    options = checked_arguments(beam_table, {key: given[key] for key in ("folder", *SOLVER_KEYS)})
-    folder = options.pop("folder")
-    new_context(options, False, None)
+    folder, options = checked_options(beam_table, locals())
     refuse_unsteerable(problem)
     listed = beam_list(beams)
     limits.check_memory("the table", 64 * len(listed) * len(problem.array), "Use fewer beams.")
@@ -126,19 +126,13 @@ def _table(problem: Problem, listed: BeamList, points: list[SweepPoint]) -> Beam
 
 def _design_each(batch: Batch, problem: Problem, listed: BeamList, options: dict[str, Any]) -> None:
     """Solve one beam of each set that poses the same problem, and then check it for the others."""
-    posed: dict[int, Problem] = {}
-    for index, steer in enumerate(listed.directions):
-        try:
-            posed[index] = problem.replace(steer=steer)
-        except InputError as error:
-            batch.done[index] = SweepPoint({}, "invalid", message=str(error))
-            continue
-        batch.recall(index, posed[index], options | {"study": "beams"})
-    images = images_among(posed, batch.done.keys())
-    firsts = {k: item for k, item in posed.items() if k not in batch.done and k not in images}
+    keys = options | {"study": "beams"}
+    waiting = batch.pose(lambda steer: problem.replace(steer=steer), listed.directions, keys)
+    images = images_among(batch.problems, batch.done.keys())
+    firsts = {index: posed for index, posed in waiting.items() if index not in images}
     batch.run(partial(_solved, options), firsts, len(firsts) * work_of(problem))
     others = {
-        index: (posed[index], image, batch.done[image.source], listed.text(image.source))
+        index: ImageTask(waiting[index], image, batch.done[image.source], listed.text(image.source))
         for index, image in images.items()
     }
     check_work = work_of(problem.replace(hardware=None, profile=None, weights="complex"))
@@ -146,27 +140,23 @@ def _design_each(batch: Batch, problem: Problem, listed: BeamList, options: dict
 
 
 def _solved(options: dict[str, Any], problem: Problem) -> SweepPoint:
-    def solved() -> SweepPoint:
-        is_sought = problem.taper is None or problem.objective is not None
-        if is_sought and (conflict := plain_conflict(Mask(with_implied_gain(problem)))):
-            return SweepPoint({}, "infeasible", message=conflict)
-        design = solve_in(new_context(options, False, None), problem, None, remedies=False)
-        return SweepPoint({}, design.status, design)
-
-    return attempted(solved)
+    if not is_given_taper(problem) and (conflict := plain_conflict(mask_of(problem))):
+        return SweepPoint({}, "infeasible", message=conflict)
+    design = solve_in(new_context(options, False, None), problem, None, remedies=False)
+    return SweepPoint({}, design.status, design)
 
 
-def _reused(options: dict[str, Any], task: tuple[Problem, Image, SweepPoint, str]) -> SweepPoint:
-    return attempted(lambda: image_point(*task) or _solved(options, task[0]))
+def _reused(options: dict[str, Any], task: ImageTask) -> SweepPoint:
+    return image_point(task) or _solved(options, task.problem)
 
 
 def _steer_one_taper(
     batch: Batch, sector: Batch, problem: Problem, listed: BeamList, options: dict[str, Any]
 ) -> None:
     """Solve for the whole scan sector, and then steer, quantise and check for each beam."""
-    continuous = problem.replace(hardware=None)
-    if not sector.recall(0, continuous, options | {"study": "beams"}):
-        sector.run(partial(_solved, options), {0: continuous}, 0)
+    keys = options | {"study": "beams"}
+    if waiting := sector.pose(lambda whole: whole, [problem.replace(hardware=None)], keys):
+        sector.run(partial(_solved, options), waiting, 0)
     point = sector.done[0]
     if point.design is None:
         with located("scan"):
@@ -175,16 +165,8 @@ def _steer_one_taper(
         batch.done |= dict.fromkeys(range(batch.count), dataclasses.replace(point, message=message))
         return
     base = point.design.problem.replace(hardware=problem.hardware)
-    taper = point.design.weights * Mask(base).model.steering.conj()
-    keys = options | {"study": "beams", "taper": digest(taper.tobytes())}
-    waiting: dict[int, Problem] = {}
-    for index, steer in enumerate(listed.directions):
-        try:
-            posed = posed_for(base, steer, taper)
-        except InputError as error:
-            batch.done[index] = SweepPoint({}, "invalid", message=str(error))
-            continue
-        if not batch.recall(index, posed, keys):
-            waiting[index] = posed
+    taper = Mask(base).model.unsteered(point.design.weights)
+    keys |= {"taper": digest(taper.tobytes())}
+    waiting = batch.pose(lambda steer: posed_for(base, steer, taper), listed.directions, keys)
     work = sum(map(work_of, waiting.values())) / (1 if problem.hardware else _CHECKS_PER_SOLVE)
     batch.run(partial(steered_point, options, taper), waiting, work)

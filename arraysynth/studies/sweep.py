@@ -5,11 +5,11 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
-from arraysynth.core.errors import InputError, require, require_type
-from arraysynth.core.kinds import FilePath, checked_arguments
+from arraysynth.core.errors import require
+from arraysynth.core.kinds import FilePath
 from arraysynth.core.parallel import WorkerError
 from arraysynth.spec.problem import Problem
-from arraysynth.studies.batch import SOLVER_KEYS, Batch, attempted, work_of
+from arraysynth.studies.batch import Batch, checked_options, work_of
 from arraysynth.studies.parameters import Parameters, grid_of, require_apart, route_of, varied
 from arraysynth.studies.table import Sweep, SweepPoint
 from arraysynth.synthesis.context import Backend
@@ -53,24 +53,13 @@ def sweep(
         InputError: A path is wrong, or no point is valid.
         SolverError: A worker died. Its `sweep` is the table, with the unfinished points "failed".
     """
-    require_type("problem", problem, Problem, "a Problem; load_problem reads a file")
-    given = locals()
-    options = checked_arguments(sweep, {key: given[key] for key in ("folder", *SOLVER_KEYS)})
-    folder = options.pop("folder")
-    new_context(options, False, None)
+    folder, options = checked_options(sweep, locals())
     axes, grid = grid_of(parameters)
     routes = {path: route_of(problem, path) for path in grid[0]}
     require_apart(routes)
     batch = Batch(len(grid), "point", folder, executor, progress)
-    waiting: dict[int, Problem] = {}
-    for index, values in enumerate(grid):
-        try:
-            posed = varied(problem, {routes[path]: value for path, value in values.items()})
-        except InputError as error:
-            batch.done[index] = SweepPoint({}, "invalid", message=str(error))
-            continue
-        if not batch.recall(index, posed, options):
-            waiting[index] = posed
+    changes = ({routes[path]: value for path, value in values.items()} for values in grid)
+    waiting = batch.pose(partial(varied, problem), changes, options)
 
     def table(points: list[SweepPoint]) -> Sweep:
         rows = zip(points, grid, strict=True)
@@ -92,8 +81,5 @@ def sweep(
 
 
 def _solve_point(options: dict[str, Any], problem: Problem) -> SweepPoint:
-    def solved() -> SweepPoint:
-        design = solve_in(new_context(options, False, None), problem, None, remedies=False)
-        return SweepPoint({}, design.status, design, design.metrics)
-
-    return attempted(solved)
+    design = solve_in(new_context(options, False, None), problem, None, remedies=False)
+    return SweepPoint({}, design.status, design, design.metrics)

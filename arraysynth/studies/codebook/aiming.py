@@ -27,22 +27,31 @@ LEVEL_ON_BEAM = "gain", "difference_beam", "delta_delta_beam"
 """The kinds of constraint whose `level_db` is the level of the beam itself."""
 
 
+def is_given_taper(problem: Problem) -> bool:
+    """Return whether the weights are a taper's, which is only checked and not solved for."""
+    return problem.taper is not None and problem.objective is None
+
+
+def mask_of(problem: Problem) -> Mask:
+    """Return the mask that `solve` holds a beam to."""
+    return Mask(problem if is_given_taper(problem) else with_implied_gain(problem))
+
+
 def refuse_unsteerable(problem: Problem) -> None:
     """Refuse a problem whose beams could not be one table for one array."""
     for key in ("thinning", "placement"):
         require(
-            getattr(problem, key, None) is None,
+            getattr(problem, key) is None,
             f"{key} would give each beam another layout, but a table is for one array. Solve once "
             f"with {key}, make its result the array, and then remove {key}.",
         )
     require(
-        getattr(problem, "filters", None) is None,
+        problem.filters is None,
         "filters give each element many taps, but a table holds one weight for each. Remove "
         "filters, or use sweep over steer.",
     )
-    is_taper = problem.taper is not None and problem.objective is None
     require(
-        is_taper or _follows_beam(with_implied_gain(problem)),
+        is_given_taper(problem) or _follows_beam(with_implied_gain(problem)),
         "every gain and floor is fixed in direction, so no beam would point where it is steered. "
         "Give gain no direction, or use a mesa or a region with follow_beam.",
     )

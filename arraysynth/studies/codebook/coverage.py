@@ -16,6 +16,7 @@ from arraysynth.geometry.coordinates import SINES, Coordinates, place_text
 from arraysynth.result.design import Design
 from arraysynth.spec.problem import Problem, antenna_of, terms_of
 from arraysynth.spec.quantities import Lobes, RelativeTo
+from arraysynth.studies.codebook.aiming import is_given_taper
 from arraysynth.studies.codebook.listing import BeamList, distinct
 from arraysynth.studies.codebook.sector import sector_of
 
@@ -79,10 +80,9 @@ class Coverage:
         relative_to: RelativeTo,
     ) -> None:
         require_choice("relative_to", relative_to, get_args(RelativeTo))
-        is_taper = problem.taper is not None and problem.objective is None
+        taper = problem.taper if is_given_taper(problem) else None
         require(
-            not terms_of(problem, Lobes)
-            and not (is_taper and problem.taper and problem.taper.beam not in ("sum", "shaped")),
+            not terms_of(problem, Lobes) and (taper is None or taper.beam in ("sum", "shaped")),
             "difference beams have a null where they point, so they have no crossovers. Use the "
             "table of their sum beams.",
         )

@@ -18,10 +18,10 @@ from arraysynth.mask.model import ArrayModel
 from arraysynth.result.design import Design
 from arraysynth.result.margins import margins_of
 from arraysynth.spec.problem import Problem, beam_of
+from arraysynth.studies.codebook.aiming import mask_of
 from arraysynth.studies.codebook.likeness import Move, Posed, sign_between
 from arraysynth.studies.table import SweepPoint
 from arraysynth.synthesis.context import OPTIMAL_WITHIN_DB, Outcome
-from arraysynth.synthesis.preflight import with_implied_gain
 from arraysynth.synthesis.verdict import checked_design
 
 _SAME_BEAM = 1e-11
@@ -49,13 +49,23 @@ class Image:
         return "the mirror image of" if np.linalg.det(self.move.turn) < 0 else "a turned copy of"
 
 
+@dataclass(frozen=True, eq=False)
+class ImageTask:
+    """A beam's problem, with the result of its image's source, and where that source points."""
+
+    problem: Problem
+    image: Image
+    source: SweepPoint
+    source_place: str
+
+
 def images_among(problems: Mapping[int, Problem], finished: Collection[int]) -> dict[int, Image]:
     """Return the unfinished beams that need no solve. No source is itself an image."""
 
     @lru_cache(maxsize=4)
     def posed(index: int) -> Posed | None:
         try:
-            return Posed(_mask_of(problems[index]))
+            return Posed(mask_of(problems[index]))
         except InputError:
             return None
 
@@ -88,11 +98,6 @@ def images_among(problems: Mapping[int, Problem], finished: Collection[int]) -> 
                 images[target] = Image(source, move, sign)
                 waiting.remove(target)
     return images
-
-
-def _mask_of(problem: Problem) -> Mask:
-    is_taper = problem.taper is not None and problem.objective is None
-    return Mask(problem if is_taper else with_implied_gain(problem))
 
 
 def _sign_or_none(one: Posed, other: Posed, move: Move) -> float | None:
@@ -133,24 +138,23 @@ def _candidates(positions: Floats) -> Iterator[Floats]:
             yield turn
 
 
-def image_point(
-    problem: Problem, image: Image, source: SweepPoint, source_place: str
-) -> SweepPoint | None:
+def image_point(task: ImageTask) -> SweepPoint | None:
     """Return a beam from its source's result, or None if it must be solved after all."""
-    origin = f"the beam at {source_place}"
+    problem, image, source = task.problem, task.image, task.source
+    origin = f"the beam at {task.source_place}"
     if source.status == "infeasible":
         message = f"this is the same problem as for {origin}, where {source.message}"
         return SweepPoint({}, "infeasible", message=message)
     if (earlier := source.design) is None:
         return None
-    began, mask = time.monotonic(), _mask_of(problem)
+    began, mask = time.monotonic(), mask_of(problem)
     weights = image.move.of_elements(image.sign * earlier.weights)
     if problem.hardware is None:
         steering = ArrayModel(earlier.problem).steering
         weights = weights * image.move.of_elements(steering).conj()
     else:
         # The codes hold the steering phase, so it is the weights as applied that are moved.
-        weights = weights * mask.model.steering.conj()
+        weights = mask.model.unsteered(weights)
     design = _checked(mask, weights, earlier, is_same_view=image.move.turn is not None)
     if design is None or np.abs(_figures(design) - _figures(earlier)).max() > _SAME_DB:
         return None
@@ -179,7 +183,7 @@ def _checked(
         return dataclasses.replace(
             earlier,
             problem=mask.problem,
-            weights=weights * mask.model.steering,
+            weights=mask.model.applied(weights),
             objective_db=signed(score.cost_db),
             bound_db=signed(score.cost_db) if gap_db < 0 and score.meets else earlier.bound_db,
             margins=margins_of(mask, weights),

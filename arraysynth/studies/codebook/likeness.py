@@ -103,7 +103,7 @@ class Posed:
         )
 
     @cached_property
-    def probes(self) -> dict[RegionLimit, tuple[Floats, Floats]]:
+    def test_points(self) -> dict[RegionLimit, tuple[Floats, Floats]]:
         """For each limit, directions on its edges and inside it, and its level at them."""
         found = {}
         for limit in self.limits:
@@ -208,7 +208,7 @@ def _sort_of(limit: RegionLimit) -> tuple[object, ...]:
 
 def _lies_in(posed: Posed, own: RegionLimit, other: RegionLimit, move: Move) -> bool:
     """Return whether a limit's region, once moved, is within another's and has its level there."""
-    points, levels = posed.probes[own]
+    points, levels = posed.test_points[own]
     moved = move.of_points(points, own.model.beam, other.model.beam)
     depths = np.max([part.depth(moved, other.model.frame) for part in other.parts], axis=0)
     if depths.min(initial=0) < -_SAME:

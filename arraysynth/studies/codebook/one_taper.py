@@ -8,8 +8,7 @@ from arraysynth.core.kinds import rebuilt
 from arraysynth.geometry.directions import Direction
 from arraysynth.mask.check import Mask
 from arraysynth.spec.problem import Problem
-from arraysynth.studies.batch import attempted
-from arraysynth.studies.codebook.aiming import LEVEL_ON_BEAM
+from arraysynth.studies.codebook.aiming import LEVEL_ON_BEAM, is_given_taper
 from arraysynth.studies.table import SweepPoint
 from arraysynth.synthesis.context import Outcome
 from arraysynth.synthesis.hardware.quantise import quantise
@@ -33,15 +32,10 @@ def posed_for(problem: Problem, steer: Direction, taper: Complexes) -> Problem:
 
 def steered_point(options: dict[str, Any], taper: Complexes, problem: Problem) -> SweepPoint:
     """Return the taper, quantised for any hardware and checked, as the beam that is posed."""
-
-    def steered() -> SweepPoint:
-        mask, context = Mask(problem), new_context(options, False, None)
-        outcome = Outcome(taper, "the scan sector's taper, steered")
-        if problem.hardware is not None:
-            outcome = quantise(mask, context, outcome, None)
-        is_given = problem.taper is not None and problem.objective is None
-        design = checked_design(mask, outcome, is_given=is_given)
-        design = dataclasses.replace(design, statistics={"seconds": context.elapsed})
-        return SweepPoint({}, design.status, design)
-
-    return attempted(steered)
+    mask, context = Mask(problem), new_context(options, False, None)
+    outcome = Outcome(taper, "the scan sector's taper, steered")
+    if problem.hardware is not None:
+        outcome = quantise(mask, context, outcome, None)
+    design = checked_design(mask, outcome, is_given=is_given_taper(problem))
+    design = dataclasses.replace(design, statistics={"seconds": context.elapsed})
+    return SweepPoint({}, design.status, design)
