@@ -52,7 +52,7 @@ class GroundArea(Region):
     @cached_property
     def border(self) -> Border:
         """The curves round the shapes as they are used, before any widening."""
-        return Border.of(self._used, self.rim, keeps_threads=self._is_exact or self.outward)
+        return Border.of(self._used, self.rim, keeps_lines=self._is_exact or self.outward)
 
     @property
     def _is_exact(self) -> bool:
@@ -64,7 +64,8 @@ class GroundArea(Region):
             return self.shapes
         if self.outward:
             return enclosing(self.shapes, self.rim, self.max_sides)
-        return enclosed(self.shapes, self.rim, self.max_sides, keeps_capes=self.pointing_error > 0)
+        has_margin = self.pointing_error > 0
+        return enclosed(self.shapes, self.rim, self.max_sides, keeps_extremes=has_margin)
 
     @cached_property
     def _sides(self) -> Sides:
@@ -73,7 +74,7 @@ class GroundArea(Region):
     @cached_property
     def _curves(self) -> list[Edge]:
         spots = (Circle.about(point, 0.0) for point in self.border.points)
-        return [*self.border.shores, *self.border.threads, *spots]
+        return [*self.border.boundary, *self.border.loose_lines, *spots]
 
     @cached_property
     def _distances(self) -> Distances:
@@ -86,7 +87,7 @@ class GroundArea(Region):
         border, angle = self.border, float(np.radians(self.pointing_error))
         # A side meets the limb along a tangent, where its own direction is no guide to the corner.
         edges = widened(
-            border.shores, border.threads, np.vstack([border.points, border.cuts]), angle
+            border.boundary, border.loose_lines, np.vstack([border.points, border.cuts]), angle
         )
         paths = np.array([edge(_PROBES) for edge in edges])
         depths = self._depth(paths.reshape(-1, 3)).reshape(len(edges), -1)

@@ -18,7 +18,7 @@ _FINEST_PROBES = 1e-3
 # The check samples an edge evenly in t, so no part of one may run much faster than its mean.
 _UNEVEN = 2.1
 _SECTIONS = np.linspace(0, 1, 17)
-_VOTES = np.array([0.13, 0.29, 0.47, 0.71, 0.89])
+_ARC_SAMPLES = np.array([0.13, 0.29, 0.47, 0.71, 0.89])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,35 +38,35 @@ class Border:
     """What bounds the visible part of some shapes.
 
     Attributes:
-        shores: Curves with the inside on their left, as the satellite sees them.
-        threads: Curves with the inside on neither side.
+        boundary: Curves with the inside on their left, as the satellite sees them.
+        loose_lines: Curves with the inside on neither side.
         points: Directions, shape (n, 3), that stand alone.
         cuts: Directions, shape (n, 3), at which a side meets the rim.
     """
 
-    shores: list[Edge]
-    threads: list[Edge]
+    boundary: list[Edge]
+    loose_lines: list[Edge]
     points: Floats
     cuts: Floats
 
     @classmethod
-    def of(cls, shapes: Shapes, rim: Rim, *, keeps_threads: bool = True) -> "Border":
+    def of(cls, shapes: Shapes, rim: Rim, *, keeps_lines: bool = True) -> "Border":
         """Return the border of the shapes' part inside a rim."""
         satellite, enclosing = rim.satellite, Sides.of(shapes.rings)
-        shores, threads = border(shapes.rings, shapes.lines)
-        shores, cuts = _clipped(shores, rim)
-        threads, thread_cuts = _clipped(threads if keeps_threads else Sides.of(), rim)
+        boundary, loose_lines = border(shapes.rings, shapes.lines)
+        boundary, cuts = _clipped(boundary, rim)
+        loose_lines, line_cuts = _clipped(loose_lines if keeps_lines else Sides.of(), rim)
         points = shapes.points[enclosing.windings(shapes.points) <= 0]
         points = points[satellite.elevations(*points.T) >= rim.elevation]
         return cls(
-            [*_images(shores, satellite), *_rim_arcs(rim, cuts, enclosing)],
-            _images(threads, satellite),
+            [*_images(boundary, satellite), *_rim_arcs(rim, cuts, enclosing)],
+            _images(loose_lines, satellite),
             satellite.directions(*points.T),
-            np.vstack([cuts, thread_cuts]),
+            np.vstack([cuts, line_cuts]),
         )
 
     def __len__(self) -> int:
-        return len(self.shores) + len(self.threads) + len(self.points)
+        return len(self.boundary) + len(self.loose_lines) + len(self.points)
 
 
 def _clipped(sides: Sides, rim: Rim) -> tuple[Sides, Floats]:
@@ -118,6 +118,6 @@ def _rim_arcs(rim: Rim, cuts: Floats, enclosing: Sides) -> list[Edge]:
     for start, stop in zip(turns, np.r_[turns[1:], turns[0] + 360], strict=True):
         arc = RimArc(rim, stop, start)
         # A side may touch the rim without crossing it, so no one probe decides.
-        places = np.column_stack(rim.satellite.places(arc(_VOTES)))
+        places = np.column_stack(rim.satellite.places(arc(_ARC_SAMPLES)))
         arcs += [arc] if np.median(enclosing.windings(places)) > 0 else []
     return arcs

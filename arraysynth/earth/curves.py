@@ -114,21 +114,22 @@ class Circle:
 
 
 def widened(
-    shores: Sequence[Edge], threads: Sequence[Edge], points: Floats, angle: float
+    boundary: Sequence[Edge], loose_lines: Sequence[Edge], points: Floats, angle: float
 ) -> list[Edge]:
     """Return curves that cover the border of a region once it is widened by an angle.
 
-    Its own border is `shores`, with the inside on their left, and `threads` and `points`, which
-    have no inside.
+    Its own border is `boundary`, with the inside on their left, and `loose_lines` and `points`,
+    which have no inside.
     """
     edges: list[Edge] = [Circle.about(point, angle) for point in points]
     ends: dict[bytes, list[tuple[Floats, Floats]]] = defaultdict(list)
-    for number, curve in enumerate([*shores, *threads]):
+    for number, curve in enumerate([*boundary, *loose_lines]):
         path = curve(np.array([0, _NUDGE, 0.5, 1 - _NUDGE, 1]))
         if np.ptp(path, axis=0).max() < _SHORTEST:
             edges.append(Circle.about(path[2], angle))
             continue
-        edges += [Offset(curve, way * angle) for way in ((1,) if number < len(shores) else (1, -1))]
+        ways = (1,) if number < len(boundary) else (1, -1)
+        edges += [Offset(curve, way * angle) for way in ways]
         for end, beside in path[:2], path[:2:-1]:
             ends[(end.round(10) + 0.0).tobytes()].append((end, beside - end))
     return edges + [arc for meeting in ends.values() for arc in _corner(meeting, angle)]

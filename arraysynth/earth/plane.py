@@ -123,10 +123,10 @@ def border(rings: Sequence[Floats], lines: Sequence[Floats]) -> tuple[Sides, Sid
 
 def untangled(rings: list[Floats]) -> list[Floats]:
     """Return rings with the same inside that do not cross, or these if rounding prevents that."""
-    shores, threads = border(rings, [])
+    boundary, loose_lines = border(rings, [])
     sides = Sides(
-        np.vstack([shores.starts, threads.starts, threads.ends]),
-        np.vstack([shores.ends, threads.ends, threads.starts]),
+        np.vstack([boundary.starts, loose_lines.starts, loose_lines.ends]),
+        np.vstack([boundary.ends, loose_lines.ends, loose_lines.starts]),
     )
     corners, steps = upward(*sides.starts.T), sides.steps.tolist()
     near = KDTree(corners).query_ball_point(upward(*sides.ends.T), math.radians(NARROWEST))

@@ -24,7 +24,7 @@ from arraysynth.earth.view import upward, wrapped
 _SIDES_PER_ISLAND = 8
 _SIDES_PER_POINT = 4
 _HIDDEN_COST = 1e-6
-# The dearest step of each stage, over the shapes' size. Too many sides are better than long spikes.
+# Each stage's greatest cost, over the shapes' size. Too many sides are better than long spikes.
 _STAGES = (3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.04, 0.07, 0.1, 0.1)
 _MOST_TO_UNTANGLE = 8000
 
@@ -37,8 +37,8 @@ def enclosing(shapes: Shapes, rim: Rim, most: int) -> Shapes:
     rings = [*shapes.rings, *(np.vstack([line, line[-2:0:-1]]) for line in shapes.lines)]
     outline = _Outline(rings, rim, is_outer=True)
     outline.join_islands(most // _SIDES_PER_ISLAND)
-    for dearest in _STAGES:
-        rings = outline.reduced(most, dearest)
+    for max_cost in _STAGES:
+        rings = outline.reduced(most, max_cost)
         if sum(map(len, rings)) <= most:
             break
         # Sides that have crossed make loops that no step removes.
@@ -47,17 +47,17 @@ def enclosing(shapes: Shapes, rim: Rim, most: int) -> Shapes:
     return Shapes(rings, [], shapes.points)
 
 
-def enclosed(shapes: Shapes, rim: Rim, most: int, *, keeps_capes: bool) -> Shapes:
+def enclosed(shapes: Shapes, rim: Rim, most: int, *, keeps_extremes: bool) -> Shapes:
     """Return shapes with about `most` sides that lie within those given.
 
-    With `keeps_capes`, the vertices that are left farthest out stay as points, for a margin to
+    With `keeps_extremes`, the vertices that are left farthest out stay as points, for a margin to
     be drawn round them.
     """
     rings = []
     if shapes.rings:
         outside = _Outline([ring[::-1] for ring in shapes.rings], rim, is_outer=False)
         rings = [ring[::-1] for ring in outside.reduced(most, _STAGES[-1])]
-    if not keeps_capes:
+    if not keeps_extremes:
         return Shapes(rings, [], shapes.points)
     places = np.vstack([*shapes.rings, *shapes.lines])
     places = places[rim.satellite.elevations(*places.T) >= rim.elevation]
@@ -108,19 +108,19 @@ class _Outline:
         sides = Sides.of(rings)
         areas = np.bincount(owners, -sides.steps[:, 0] * (sides.starts + sides.ends)[:, 1] / 2)
         # Holes need no joining, as they vanish of themselves.
-        shores = np.flatnonzero(areas[owners] > -(NARROWEST**1.5))
-        apart = len(np.unique(owners[shores]))
+        outer = np.flatnonzero(areas[owners] > -(NARROWEST**1.5))
+        apart = len(np.unique(owners[outer]))
         if apart <= max(most, 1):
             return
-        x, y = wrapped(sides.starts[shores, 0] - self._longitude), sides.starts[shores, 1]
+        x, y = wrapped(sides.starts[outer, 0] - self._longitude), sides.starts[outer, 1]
         flat = np.column_stack([x * np.cos(np.radians(y)), y])
         triangles = Delaunay(flat, qhull_options="QJ").simplices
         pairs = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-        pairs = pairs[np.ptp(owners[shores[pairs]], axis=1) > 0]
+        pairs = pairs[np.ptp(owners[outer[pairs]], axis=1) > 0]
         pairs = pairs[np.ptp(x[pairs], axis=1) <= LONGEST_RUN]
         lengths = np.hypot(*(flat[pairs[:, 0]] - flat[pairs[:, 1]]).T)
         groups = np.arange(len(rings))
-        for first, second in shores[pairs[np.argsort(lengths, kind="stable")]].tolist():
+        for first, second in outer[pairs[np.argsort(lengths, kind="stable")]].tolist():
             one, other = groups[owners[first]], groups[owners[second]]
             if one != other and apart > most:
                 groups[groups == one], apart = other, apart - 1
@@ -128,14 +128,14 @@ class _Outline:
                 self._link(first, copies[1])
                 self._link(second, copies[0])
 
-    def reduced(self, most: int, dearest: float) -> list[Floats]:
+    def reduced(self, most: int, max_cost: float) -> list[Floats]:
         """Take the cheapest step while it is needed and affordable, and return the rings left."""
         costs = [self._cost(vertex) for vertex in range(len(self._places))]
         queue = [(cost, vertex) for vertex, cost in enumerate(costs) if cost < math.inf]
         heapq.heapify(queue)
         while queue and len(self._places) - len(self._gone) > most:
             cost, vertex = heapq.heappop(queue)
-            if cost > dearest * self._size:
+            if cost > max_cost * self._size:
                 break
             if vertex in self._gone or cost != costs[vertex]:
                 continue
