@@ -18,8 +18,7 @@ from arraysynth.io.tables.quantities import angle_columns
 from arraysynth.io.tables.selection import selected
 from arraysynth.io.tables.table import Column, Table
 from arraysynth.io.tables.unused import interpret
-from arraysynth.io.tables.workbook import table_text
-from arraysynth.io.text import read_bytes
+from arraysynth.io.tables.workbook import read_table_text
 from arraysynth.io.unsupported import naming_format
 
 _ANGLES = by_word(azimuth="az azi azim", elevation="el elev", theta="θ", phi="φ ϕ", u="", v="")
@@ -58,12 +57,10 @@ def read_beams(
 ) -> BeamRows:
     """Return the beams in a text file or a workbook. The keys are as for `load_weights`."""
     options = ReadOptions.among(locals())
-    data = read_bytes(path)
-    with located(path):
-        text = table_text(data, options)
-        with naming_format(text, Path(path)):
-            table = selected(read_table(text, _VOCABULARY, options, limits.SWEEP_POINTS))
-            rows = interpret(table, _VOCABULARY, _rows)
+    text = read_table_text(path, options)
+    with located(path), naming_format(text, Path(path)):
+        table = selected(read_table(text, _VOCABULARY, options, limits.SWEEP_POINTS))
+        rows = interpret(table, _VOCABULARY, _rows)
     for note in table.notes:
         warn(f"{path}: {note}")
     return rows

@@ -134,7 +134,6 @@ def _kept(frequencies: Floats, low: float | None, high: float | None) -> Ints:
 
 def _references(contents: Contents, ports: int, count: int) -> Complexes:
     """Return the reference impedance of each port at each frequency, shape (count, ports)."""
-    assert contents.options is not None
     stated = [float(word) for word in contents.keywords.get("reference", "").split()]
     require(
         len(stated) == ports or "reference" not in contents.keywords,
@@ -171,7 +170,6 @@ def _references(contents: Contents, ports: int, count: int) -> Complexes:
 
 
 def _own_impedance(contents: Contents, references: Complexes) -> float:
-    assert contents.options is not None
     first = float(references[0, 0].real)
     remedy = "Give impedance, that of the sources in ohms, such as 50."
     require(
@@ -190,7 +188,6 @@ def _scattering(
     network: Any, numbers: Complexes, contents: Contents, references: Complexes, impedance: float
 ) -> Complexes:
     """Return the scattering matrices for sources of one real impedance."""
-    assert contents.options is not None
     parameter, wanted = contents.options.parameter, np.full(references.shape, impedance, complex)
     if parameter == "s":
         if np.allclose(references, wanted, rtol=1e-6, atol=0):

@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, require
-from arraysynth.io.tables.cells import check_ending, shown
+from arraysynth.io.tables.cells import HERTZ, check_ending, shown
 
 MOST_PORTS = 2_000
 
-_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?", re.ASCII)
 _NUMBERS = re.compile(rf"(?:{_NUMBER.pattern}(?:\s++|$))++", re.ASCII)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
@@ -58,7 +57,7 @@ class Options:
 class Contents:
     """What a file says. `port_impedances` are those of HFSS's comments, one list a frequency."""
 
-    options: Options | None = None
+    options: Options = field(default_factory=Options)
     keywords: dict[str, str] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
     names: dict[int, str] = field(default_factory=dict)
@@ -79,7 +78,7 @@ class Block(NamedTuple):
 
 def read_contents(text: str) -> Contents:
     """Sort the lines into options, keywords, comments and numbers."""
-    contents, section, wraps = Contents(), "", False
+    contents, section, wraps, has_options = Contents(), "", False, False
     for number, line in enumerate(text.split("\n"), 1):
         data, mark, comment = (part.strip() for part in line.partition("!"))
         if not data:
@@ -96,10 +95,10 @@ def read_contents(text: str) -> Contents:
         elif data.startswith("#"):
             options = _options(data, number)
             require(
-                contents.options in (None, options),
+                not has_options or options == contents.options,
                 f"line {number} is a second option line, and differs from the first. Keep one.",
             )
-            contents.options = options
+            contents.options, has_options = options, True
         else:
             require(section != "end", f"line {number} comes after [End]. Remove it.")
             data = _numbers(data, number)
@@ -108,7 +107,7 @@ def read_contents(text: str) -> Contents:
             else:
                 contents.rows.append(Row(number, data, len(data.split())))
     require(
-        contents.options,
+        has_options,
         "there is no option line, such as '# GHz S MA R 50', so the numbers' meaning is open. "
         "Add it, or check that this is a Touchstone file.",
     )
@@ -143,7 +142,6 @@ def port_count(contents: Contents, suffix: str) -> int:
 
 def blocks_of(contents: Contents, ports: int) -> list[Block]:
     """Return each frequency's lines, once their counts and their order are known to be right."""
-    assert contents.options is not None
     is_full = contents.keywords.get("matrix format", "full") == "full"
     size = 1 + (2 * ports**2 if is_full else ports * (ports + 1))
     blocks, left = list[Block](), 0
@@ -186,7 +184,6 @@ def blocks_of(contents: Contents, ports: int) -> list[Block]:
 
 def restated(contents: Contents, ports: int, blocks: list[Block]) -> str:
     """Return version 2 text whose "S" matrices are the file's numbers as they stand."""
-    assert contents.options is not None
     shape, order = contents.keywords.get("matrix format", "full"), "12_21"
     if ports == 2 and shape == "full":
         order = contents.keywords.get(
@@ -248,7 +245,7 @@ def _options(line: str, number: int) -> Options:
         if "r" in seen and _NUMBER.fullmatch(word):
             options.resistances.append(float(word))
             continue
-        sort = "unit" if word in _UNITS else "format" if word in ("ma", "db", "ri") else word
+        sort = "unit" if word in HERTZ else "format" if word in ("ma", "db", "ri") else word
         sort = "parameter" if word in ("s", "y", "z", "g", "h") else sort
         require(
             sort not in seen and (word == "r" or sort != word),
@@ -257,7 +254,7 @@ def _options(line: str, number: int) -> Options:
         )
         seen.add(sort)
         if sort != "r":
-            setattr(options, sort, _UNITS.get(word, word))
+            setattr(options, sort, HERTZ.get(word, word))
     require(
         options.parameter not in "gh",
         f"the file holds {options.parameter.upper()}-parameters. Export S, Y or Z instead.",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from arraysynth.core.errors import InputError, require, warn
 from arraysynth.io.patterns.rows import count_of, lines_of, numbers_on, pairs, rows_of
-from arraysynth.io.patterns.samples import COPY_AGAIN, Samples, gridded, stacked
+from arraysynth.io.patterns.samples import COPY_AGAIN, Samples, gridded, stacked_by_key
 from arraysynth.io.tables.lines import Line
 
 _COLUMNS = ["theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)"]
@@ -28,16 +28,14 @@ class _Block:
 
 def read(text: str) -> list[Samples]:
     """Return one pattern per far-field request, each with all its frequencies."""
-    requests: dict[tuple[str, str, int], dict[float, Samples]] = {}
-    for block in _blocks(lines_of(text)):
-        frequency = block.number("frequency")
-        # Requests need not be named, and then only a repeated frequency tells them apart.
-        key = block.text("configuration name"), block.text("request name"), 0
-        while frequency in requests.get(key, {}):
-            key = key[0], key[1], key[2] + 1
-        requests.setdefault(key, {})[frequency] = _samples(block)
-    require(requests, f"there is no block of far-field rows. {COPY_AGAIN}")
-    return [stacked(list(layers.values()), list(layers)) for layers in requests.values()]
+    blocks = _blocks(lines_of(text))
+    require(blocks, f"there is no block of far-field rows. {COPY_AGAIN}")
+    # Requests need not be named, and then only a repeated frequency tells them apart.
+    names = [(block.text("configuration name"), block.text("request name")) for block in blocks]
+    return stacked_by_key(
+        (name, block.number("frequency"), _samples(block))
+        for name, block in zip(names, blocks, strict=True)
+    )
 
 
 def _blocks(lines: list[Line]) -> list[_Block]:

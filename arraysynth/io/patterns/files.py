@@ -22,8 +22,7 @@ from arraysynth.io.patterns.samples import Samples, to_spherical
 from arraysynth.io.positions.columns import VOCABULARY
 from arraysynth.io.positions.listing import position_table, read_listing
 from arraysynth.io.tables.unused import interpret
-from arraysynth.io.tables.workbook import table_text
-from arraysynth.io.text import read_bytes
+from arraysynth.io.tables.workbook import read_table_text
 from arraysynth.io.unsupported import naming_format
 
 # The samples, their Cartesian form and their splines.
@@ -104,14 +103,16 @@ def embedded_files(
         normalize: Scale all by one factor, so that the strongest has a peak total field of 1.
     """
     places = None if offsets is None else np.array(offsets)
-    if isinstance(paths, str | Path) and _is_nec(Path(paths)):
-        runs = _nec_runs(Path(paths), phase_reference, places, frequency)
-        with located(paths):
-            members = [_element(run, frequency, None, normalize) for run in runs]
-        return embedded(members, copolar=copolar)
     if isinstance(paths, str | Path):
+        path = Path(paths)
+        text = read_table_text(path, ReadOptions())
+        if recognised(text, path.suffix) == "nec":
+            with located(path):
+                runs = _nec_runs(path, text, phase_reference, places, frequency)
+                members = [_element(run, frequency, None, normalize) for run in runs]
+            return embedded(members, copolar=copolar)
         require(offsets is None, "offsets does not apply to an index, which has them. Remove it.")
-        files, places = _indexed(Path(paths))
+        files, places = _indexed(path, text)
     else:
         files = [Path(path) for path in paths]
         require(files, "paths is empty. Give one file per element.")
@@ -143,8 +144,12 @@ def embedded_files(
 def _read(
     path: Path, options: ReadOptions, format: str | None = None, block: int | None = None
 ) -> Samples:
-    patterns = _read_all(path, options, format)
+    text = read_table_text(path, options)
+    name = recognised(text, path.suffix) if format is None else format.lower()
     with located(path):
+        # Every other reader calls NEC output unsupported.
+        with contextlib.nullcontext() if name == "nec" else naming_format(text, path):
+            patterns = read_patterns(text, name, options)
         count = len(patterns)
         require(
             count == 1 if block is None else 1 <= block <= count,
@@ -157,36 +162,19 @@ def _read(
     return pattern
 
 
-def _read_all(path: Path, options: ReadOptions, format: str | None = None) -> list[Samples]:
-    data = read_bytes(path)
-    with located(path):
-        text = table_text(data, options)
-        name = recognised(text, path.suffix) if format is None else format.lower()
-        # Every other reader calls NEC output unsupported.
-        with contextlib.nullcontext() if name == "nec" else naming_format(text, path):
-            return read_patterns(text, name, options)
-
-
-def _is_nec(path: Path) -> bool:
-    data = read_bytes(path)
-    with located(path):
-        return recognised(table_text(data, ReadOptions()), path.suffix) == "nec"
-
-
 def _nec_runs(
-    path: Path, phase_reference: str | None, places: Floats | None, frequency: float | None
+    path: Path, text: str, reference: str | None, places: Floats | None, frequency: float | None
 ) -> list[Samples]:
     """Return the patterns of one NEC output, each with its phase referred to its own element."""
-    runs = _read_all(path, ReadOptions())
-    with located(path):
-        if places is None or phase_reference == "element" or len(places) != len(runs):
-            raise InputError(
-                f"NEC refers the phase of its {len(runs)} patterns to the model's origin. Set "
-                "phase_reference = 'origin', and offsets to one (x, y, z) for each. There must "
-                "be one pattern for each element, from an EX card and an RP card of its own."
-            )
-        needed = _COPIES_HELD * sum(run.values.nbytes for run in runs)
-        limits.check_memory("the embedded patterns", needed, "Export fewer angles or frequencies.")
+    runs = read_patterns(text, "nec", ReadOptions())
+    if places is None or reference == "element" or len(places) != len(runs):
+        raise InputError(
+            f"NEC refers the phase of its {len(runs)} patterns to the model's origin. Set "
+            "phase_reference = 'origin', and offsets to one (x, y, z) for each. There must "
+            "be one pattern for each element, from an EX card and an RP card of its own."
+        )
+    needed = _COPIES_HELD * sum(run.values.nbytes for run in runs)
+    limits.check_memory("the embedded patterns", needed, "Export fewer angles or frequencies.")
     for note in runs[0].notes:
         warn(f"{path}: {note}")
     return [_recentred(run, place, frequency) for run, place in zip(runs, places, strict=True)]
@@ -231,11 +219,10 @@ def _recentred(samples: Samples, offset: Floats, frequency: float | None) -> Sam
     return dataclasses.replace(samples, values=samples.values * phasors)
 
 
-def _indexed(path: Path) -> tuple[list[Path], Floats]:
+def _indexed(path: Path, text: str) -> tuple[list[Path], Floats]:
     """Return the files that an HFSS index lists, and their elements' positions in metres."""
-    data = read_bytes(path)
     with located(path):
-        table = position_table(table_text(data, ReadOptions()), ReadOptions())
+        table = position_table(text, ReadOptions())
         listing = interpret(table, VOCABULARY, lambda trial: read_listing(trial, "m"))
         places = listing.coordinates
         if listing.files is None or places.units not in METRES:

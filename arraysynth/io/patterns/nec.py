@@ -14,7 +14,7 @@ from scipy.special import cosdg
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import InputError, require
 from arraysynth.io.patterns.rows import lines_of, numbers_in, rows_of
-from arraysynth.io.patterns.samples import COPY_AGAIN, Samples, gridded, stacked
+from arraysynth.io.patterns.samples import COPY_AGAIN, Samples, gridded, stacked, stacked_by_key
 from arraysynth.io.tables.cells import shown
 from arraysynth.io.tables.levels import polar
 from arraysynth.io.tables.lines import Line
@@ -184,13 +184,9 @@ def _patterns(tables: list[_Table]) -> list[Samples]:
     except InputError:
         if len(tables) == 1:
             raise
-    grids: dict[tuple[bytes, int], dict[float, Samples]] = {}
-    for table in tables:
-        key = np.r_[table.theta, table.phi].tobytes(), 0
-        while table.frequency in grids.get(key, {}):
-            key = key[0], key[1] + 1
-        grids.setdefault(key, {})[table.frequency] = _joined([table])
-    return [stacked(list(layers.values()), list(layers)) for layers in grids.values()]
+    return stacked_by_key(
+        (np.r_[each.theta, each.phi].tobytes(), each.frequency, _joined([each])) for each in tables
+    )
 
 
 def _joined(tables: list[_Table]) -> Samples:

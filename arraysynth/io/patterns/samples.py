@@ -1,6 +1,6 @@
 """What every pattern reader returns, the changes of polarisation basis, and rows as a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -92,3 +92,14 @@ def stacked(layers: Sequence[Samples], frequencies: Sequence[float]) -> Samples:
         )
     values = np.concatenate([layer.values for layer in layers])
     return Samples(first.theta, first.phi, values, tuple(map(float, frequencies)))
+
+
+def stacked_by_key(layers: Iterable[tuple[Hashable, float, Samples]]) -> list[Samples]:
+    """Stack the (key, frequency, grid) layers that share a key. A repeat begins a new pattern."""
+    patterns: dict[tuple[Hashable, int], dict[float, Samples]] = {}
+    for key, frequency, grid in layers:
+        repeats = 0
+        while frequency in patterns.get((key, repeats), {}):
+            repeats += 1
+        patterns.setdefault((key, repeats), {})[frequency] = grid
+    return [stacked(list(own.values()), list(own)) for own in patterns.values()]

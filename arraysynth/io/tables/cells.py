@@ -53,6 +53,7 @@ COMMON_UNITS, _RARER_UNITS = (
 )
 UNITS = COMMON_UNITS | _RARER_UNITS
 """The unit that each spelling, in lower case, stands for."""
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 _QUANTITY = re.compile(
     r"([+-]?(?:\d[\d.,']{0,400}(?<![,'])|[.,]\d{1,400}))(?:[ed]([+-]?\d{1,4}))? ?([^\d\s]{1,12})?",

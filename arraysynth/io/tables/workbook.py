@@ -9,19 +9,27 @@ from itertools import islice
 from typing import Any
 
 from arraysynth.core import limits
-from arraysynth.core.errors import InputError, require
+from arraysynth.core.errors import InputError, located, require
+from arraysynth.core.kinds import FilePath
 from arraysynth.core.quiet import ignored_warnings
 from arraysynth.io.archives import zip_members
 from arraysynth.io.options import Decimal, ReadOptions, Sheet
 from arraysynth.io.tables.cells import is_number, shown
 from arraysynth.io.tables.lines import filled
-from arraysynth.io.text import decode, plain
+from arraysynth.io.text import decode, plain, read_bytes
 
 _MOST_ROWS = 2**20
 _MOST_CELLS = 20_000_000
 _SAMPLE_ROWS = 1000
 _SAVE_LESS = "Save the table in a workbook of its own, or as CSV."
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+
+
+def read_table_text(path: FilePath, options: ReadOptions) -> str:
+    """Return a file's text, as `table_text` does."""
+    data = read_bytes(path)
+    with located(path):
+        return table_text(data, options)
 
 
 def table_text(data: bytes, options: ReadOptions) -> str:

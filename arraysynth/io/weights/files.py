@@ -24,7 +24,7 @@ from arraysynth.io.unsupported import naming_format
 from arraysynth.io.weights.beam_rows import MOST_ROWS, steer_of
 from arraysynth.io.weights.binary import read_arrays
 from arraysynth.io.weights.columns import VOCABULARY
-from arraysynth.io.weights.matching import matched
+from arraysynth.io.weights.matching import Rows, matched
 from arraysynth.io.weights.table import read_weights
 from arraysynth.io.weights.variables import rows_from_arrays, unused_variables
 from arraysynth.io.weights.writers import WRITERS, WeightsFormat, format_of
@@ -95,6 +95,13 @@ def load_weights(
         sheet: The name of a workbook's sheet, or its number from 1.
     """
     options = ReadOptions.among(checked_arguments(load_weights, locals()))
+    return read_rows(path, array, options, variable).weights
+
+
+def read_rows(
+    path: FilePath, array: Array | None, options: ReadOptions, variable: str | None
+) -> Rows:
+    """Do the work of `load_weights`. Without an array, the rows keep their positions."""
     path = Path(path).expanduser()
     data = read_bytes(path)
     with located(path):
@@ -105,14 +112,14 @@ def load_weights(
             with naming_format(text, path):
                 most_rows = MOST_ROWS if options.where else limits.ELEMENTS
                 table = read_table(text, VOCABULARY, options, most_rows)
-                weights, notes = read_weights(table, array), table.notes
+                rows, notes = read_weights(table, array), table.notes
         else:
             options.refuse([*TABLE_KEYS, "sheet"], "applies to tables only")
-            weights = matched(rows_from_arrays(arrays, variable, options.units), array)
+            rows = matched(rows_from_arrays(arrays, variable, options.units), array)
             notes = unused_variables(arrays) if variable is None else []
     for note in notes:
         warn(f"{path}: {note}")
-    return weights
+    return rows
 
 
 def stated_steer(path: FilePath, options: ReadOptions) -> Direction | None:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.core.arrays import Floats, Ints, Numbers
 from arraysynth.core.errors import InputError, require
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import METRES, Units
 from arraysynth.io.tables.cells import LARGEST, shown
+from arraysynth.io.tables.quantities import lengths
+from arraysynth.io.tables.table import Table
 from arraysynth.io.weights.writers import csv_name
 
 # Rows may be this far, in wavelengths, from their elements, as positions are often rounded.
@@ -19,23 +21,46 @@ _SAME_PLACE = 0.01
 
 @dataclass(frozen=True)
 class Rows:
-    """A file's weights. `positions`, in `units`, has a column for each of `axes`."""
+    """A file's weights or rows of taps. `positions`, in `units`, has the columns of `axes`."""
 
-    weights: Complexes
+    weights: Numbers
     positions: Floats | None = None
     axes: tuple[int, ...] = ()
     units: Units = "wavelengths"
     names: list[str] | None = None
 
+    @classmethod
+    def in_table(cls, table: Table, weights: Numbers, default_units: Units | None) -> "Rows":
+        """Return a table's weights with its positions and names, if it has those."""
+        name = table.find("name")
+        names = name.cells if name else None
+        columns = [table.find(axis) for axis in "xyz"]
+        axes = tuple(axis for axis, column in enumerate(columns) if column)
+        if not axes:
+            return cls(weights, names=names)
+        coordinates, units = lengths(table, columns, default_units)
+        return cls(weights, coordinates[:, axes], axes, units, names)
 
-def matched(rows: Rows, array: Array | None) -> Complexes:
-    """Return one weight per element of the array, or the file's own order without one."""
+    def wavelengths_per_unit(self, array: Array) -> float:
+        """Return the factor that takes the positions to an array's wavelengths."""
+        if self.units == "wavelengths":
+            return 1.0
+        if array.wavelength is None:
+            raise InputError(
+                f"the file's positions are in {self.units} but the array has no frequency. "
+                "Give it one, in Hz."
+            )
+        return METRES[self.units] / array.wavelength
+
+
+def matched(rows: Rows, array: Array | None) -> Rows:
+    """Return one row per element of the array, or without one the file's own rows."""
     if rows.positions is not None and len(rows.axes) == 3:
         _, first = np.unique(rows.positions, axis=0, return_index=True)
         for repeat in np.setdiff1d(np.arange(len(rows.weights)), first)[:1]:
             raise InputError(f"row {repeat + 1} repeats an earlier row's position. Remove one.")
     if array is None:
-        return rows.weights
+        return rows
     count, live = len(rows.weights), np.flatnonzero(~array.dead)
     require(
         count in (len(array), len(live)),
@@ -51,12 +76,12 @@ def matched(rows: Rows, array: Array | None) -> Complexes:
             f"the file has {count} weights but the array has {len(array)} elements, dead ones "
             "included. Give each a row, or add x, y and z columns.",
         )
-        return rows.weights
+        return rows
     for missing in np.setdiff1d(live, elements)[:1]:
         raise InputError(f"element {missing} (counting from 0) has no row. Add it.")
-    weights = np.zeros(len(array), dtype=complex)
+    weights = np.zeros((len(array), *rows.weights.shape[1:]), rows.weights.dtype)
     weights[elements] = rows.weights
-    return weights
+    return Rows(weights)
 
 
 def is_taken_in_order(rows: Rows, array: Array | None) -> bool:
@@ -67,14 +92,7 @@ def is_taken_in_order(rows: Rows, array: Array | None) -> bool:
 def _by_position(rows: Rows, array: Array) -> Ints | None:
     if rows.positions is None:
         return None
-    factor = 1.0
-    if rows.units != "wavelengths":
-        if array.wavelength is None:
-            raise InputError(
-                f"the file's positions are in {rows.units} but the array has no frequency. "
-                "Give it one, in Hz."
-            )
-        factor = METRES[rows.units] / array.wavelength
+    factor = rows.wavelengths_per_unit(array)
     own = array.positions[:, rows.axes]
     require(
         len(np.unique(own, axis=0)) == len(own),

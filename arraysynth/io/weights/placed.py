@@ -1,27 +1,15 @@
 """Weights from a file that also says where a placement has put the elements."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from arraysynth.core import limits
 from arraysynth.core.arrays import Floats, Numbers
 from arraysynth.core.errors import located, require
 from arraysynth.core.kinds import FilePath, checked_arguments
-from arraysynth.geometry.layouts import METRES
 from arraysynth.io.options import ReadOptions
-from arraysynth.io.tables.layout import read_table
-from arraysynth.io.tables.selection import selected
-from arraysynth.io.tables.workbook import table_text
-from arraysynth.io.text import read_bytes
-from arraysynth.io.weights.binary import read_arrays
-from arraysynth.io.weights.columns import VOCABULARY
-from arraysynth.io.weights.files import load_weights
-from arraysynth.io.weights.matching import Rows
-from arraysynth.io.weights.table import rows_of, with_checked_roles
+from arraysynth.io.weights.files import load_weights, read_rows
 from arraysynth.io.weights.taps import load_taps
-from arraysynth.io.weights.variables import rows_from_arrays
 from arraysynth.spec.problem import Problem
 
 
@@ -38,25 +26,12 @@ def load_placed(path: FilePath, problem: Problem, **options: Any) -> tuple[Numbe
         return load_taps(path, array, **given), None
     if problem.placement is None:
         return load_weights(path, array, **options), None
-    weights = load_weights(path, **options)
+    keys = ReadOptions.among(checked_arguments(load_weights, options))
+    rows = read_rows(path, None, keys, options.get("variable"))
     with located(path):
-        rows = _file_rows(Path(path).expanduser(), options)
-        require(
-            rows.units == "wavelengths" or array.wavelength,
-            f"the file's positions are in {rows.units} but the array has no frequency. "
-            "Give it one, in Hz.",
-        )
+        factor = rows.wavelengths_per_unit(array)
     if rows.positions is None or not set(np.flatnonzero(array.span > 1e-10)) <= set(rows.axes):
         return load_weights(path, array, **options), None
-    factor = METRES[rows.units] / (array.wavelength or 1) if rows.units in METRES else 1.0
-    positions = np.tile(array.positions[0], (len(weights), 1))
+    positions = np.tile(array.positions[0], (len(rows.weights), 1))
     positions[:, rows.axes] = rows.positions * factor
-    return weights, positions
-
-
-def _file_rows(path: Path, given: dict[str, Any]) -> Rows:
-    options, data = ReadOptions.among(checked_arguments(load_weights, given)), read_bytes(path)
-    if (arrays := read_arrays(data)) is not None:
-        return rows_from_arrays(arrays, given.get("variable"), options.units)
-    table = read_table(table_text(data, options), VOCABULARY, options, limits.ELEMENTS)
-    return rows_of(with_checked_roles(selected(table)))
+    return rows.weights, positions

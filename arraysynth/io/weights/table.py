@@ -11,7 +11,6 @@ from arraysynth.geometry.layouts import Units
 from arraysynth.io.tables.flags import dead_rows
 from arraysynth.io.tables.labels import Heading, squashed, words_of
 from arraysynth.io.tables.levels import accept_repeats, complex_values
-from arraysynth.io.tables.quantities import lengths
 from arraysynth.io.tables.selection import advising_filter, selected
 from arraysynth.io.tables.table import Table, counts_up
 from arraysynth.io.tables.unused import interpret
@@ -30,23 +29,23 @@ _PLACES = {"theta", "θ", "r", "rho", "radius"}
 _ELEMENT_NUMBERS = ("index", "idx", "n", "no", "number", "element", "elementno", "elementnumber")
 
 
-def read_weights(table: Table, array: Array | None) -> Complexes:
-    """Return one weight per element of the array, or the file's own order without one."""
+def read_weights(table: Table, array: Array | None) -> Rows:
+    """Return one weight per element of the array, or without one the file's own rows."""
 
-    def read(trial: Table) -> Complexes:
-        rows = rows_of(trial)
+    def read(trial: Table) -> Rows:
+        rows = _rows(trial)
         with advising_filter(trial):
-            weights = matched(rows, array)
+            ordered = matched(rows, array)
         if is_taken_in_order(rows, array):
             _note_order(trial)
-        return weights
+        return ordered
 
     chosen = selected(table)
     check_one_beam(chosen)
-    return interpret(with_checked_roles(chosen), VOCABULARY, read)
+    return interpret(_with_checked_roles(chosen), VOCABULARY, read)
 
 
-def with_checked_roles(table: Table) -> Table:
+def _with_checked_roles(table: Table) -> Table:
     """Return the table without the inferred roles that its other columns or its values belie."""
     if table.header is None:
         return table
@@ -64,7 +63,7 @@ def with_checked_roles(table: Table) -> Table:
     return replace(table, header=tuple(header))
 
 
-def rows_of(table: Table) -> Rows:
+def _rows(table: Table) -> Rows:
     default_units: Units | None = "wavelengths"
     if table.header is None:
         roles, options = ["weight"], table.options
@@ -78,15 +77,7 @@ def rows_of(table: Table) -> Rows:
             f"the file has {table.labels()}, so their meaning is open. {_SET_COLUMNS}",
         )
         table = replace(table, header=tuple(Heading(role, role) for role in roles), options=options)
-    weights = _weights(table)
-    name = table.find("name")
-    names = name.cells if name else None
-    columns = [table.find(axis) for axis in "xyz"]
-    axes = tuple(axis for axis, column in enumerate(columns) if column)
-    if not axes:
-        return Rows(weights, names=names)
-    coordinates, units = lengths(table, columns, default_units)
-    return Rows(weights, coordinates[:, axes], axes, units, names)
+    return Rows.in_table(table, _weights(table), default_units)
 
 
 def _weights(table: Table) -> Complexes:

@@ -1,17 +1,15 @@
 """The taps of filter-and-sum designs, to and from files."""
 
-import io
 import re
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Floats, Numbers, finite_array
-from arraysynth.core.errors import located, require, suggestion
+from arraysynth.core.errors import located, require
 from arraysynth.core.kinds import FilePath, checked_arguments
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.layouts import Units
@@ -21,13 +19,13 @@ from arraysynth.io.tables.cells import LARGEST, shown
 from arraysynth.io.tables.labels import Heading, Vocabulary, axis_labels, by_word
 from arraysynth.io.tables.layout import read_table
 from arraysynth.io.tables.levels import written_complex
-from arraysynth.io.tables.quantities import lengths
 from arraysynth.io.tables.table import Column, Table
 from arraysynth.io.tables.workbook import table_text
 from arraysynth.io.text import read_bytes
 from arraysynth.io.weights.binary import read_arrays
 from arraysynth.io.weights.matching import Rows, matched
-from arraysynth.io.weights.writers import format_of
+from arraysynth.io.weights.variables import chosen_name
+from arraysynth.io.weights.writers import BINARY_FORMATS, binary_file, format_of
 from arraysynth.spec.filters import MOST_TAPS
 
 _LABELS = by_word(x=axis_labels("x"), y=axis_labels("y"), z=axis_labels("z"))
@@ -54,16 +52,9 @@ def save_taps(
         f"taps has shape {matrix.shape}. Give a row for each of the {len(array)} elements.",
     )
     chosen = given["format"] or format_of(path)
-    stream: Any = io.BytesIO()
-    if chosen == "npy":
-        np.save(stream, matrix, allow_pickle=False)
-    elif chosen == "npz":
-        np.savez(stream, taps=matrix, positions=array.positions)
-    elif chosen == "mat":
-        from scipy.io import savemat
-
-        savemat(stream, {"taps": matrix, "positions": array.positions})
-    write_atomically(given["path"], stream.getvalue() or taps_csv(array, matrix))
+    is_binary = chosen in BINARY_FORMATS
+    data = binary_file("taps", array, matrix, chosen) if is_binary else taps_csv(array, matrix)
+    write_atomically(given["path"], data)
 
 
 def taps_csv(array: Array, taps: Numbers) -> str:
@@ -101,17 +92,15 @@ def load_taps(
         if (arrays := read_arrays(data)) is None:
             require(variable is None, "variable applies to .npz and .mat files only. Remove it.")
             table = read_table(table_text(data, options), _VOCABULARY, options, limits.ELEMENTS)
-            taps, rows = _from_table(table)
+            rows = _from_table(table)
         else:
             options.refuse(["decimal", "encoding", "sheet"], "applies to tables only")
-            taps, rows = _from_arrays(arrays, variable, options.units)
-        require(np.abs(taps).max() <= LARGEST, "the taps are too large. Scale them.")
-        # Each row's number stands in for its weight, and a dead element with no row gets 0.
-        numbers = matched(replace(rows, weights=np.arange(1, len(taps) + 1, dtype=complex)), array)
-    return np.vstack([np.zeros_like(taps[:1]), taps]).take(numbers.real.astype(int), axis=0)
+            rows = _from_arrays(arrays, variable, options.units)
+        require(np.abs(rows.weights).max() <= LARGEST, "the taps are too large. Scale them.")
+        return np.ascontiguousarray(matched(rows, array).weights)
 
 
-def _from_table(table: Table) -> tuple[Numbers, Rows]:
+def _from_table(table: Table) -> Rows:
     given = [column for column in table.columns if column.role == "tap"]
     columns = {int(re.sub(r"\D", "", column.label)): column for column in given}
     first = min(columns, default=0)
@@ -126,12 +115,7 @@ def _from_table(table: Table) -> tuple[Numbers, Rows]:
             f"the column {shown(column.label)} is neither a tap nor x, y or z. Remove it.",
         )
     taps = np.column_stack([_values(columns[number]) for number in sorted(columns)])
-    places = [table.find(axis) for axis in "xyz"]
-    axes = tuple(axis for axis, column in enumerate(places) if column)
-    if not axes:
-        return taps, Rows(np.zeros(0, complex))
-    coordinates, units = lengths(table, places, "wavelengths")
-    return taps, Rows(np.zeros(0, complex), coordinates[:, axes], axes, units)
+    return Rows.in_table(table, taps, "wavelengths")
 
 
 def _values(column: Column) -> Numbers:
@@ -142,25 +126,19 @@ def _values(column: Column) -> Numbers:
     return values
 
 
-def _from_arrays(
-    arrays: dict[str, Numbers], variable: str | None, units: Units | None
-) -> tuple[Numbers, Rows]:
-    others = [name for name, value in arrays.items() if name != "positions" and value.size > 1]
-    names = [variable] if variable else ["taps"] if "taps" in arrays else others
-    listed = ", ".join(map(shown, list(arrays)[:20])) or "no numeric variable"
-    require(len(names) == 1, f"the file holds {listed}. Set variable to the taps' name.")
-    require(names[0] in arrays, f"the file has no {names[0]!r}. {suggestion(names[0], arrays)}")
-    limits.check_limit("taps", arrays[names[0]].size, limits.ELEMENTS, "Choose another variable.")
-    taps = finite_array("the taps", arrays[names[0]], complex_ok=True)
+def _from_arrays(arrays: dict[str, Numbers], variable: str | None, units: Units | None) -> Rows:
+    values = arrays[chosen_name(arrays, variable, ["taps"] if "taps" in arrays else [], "taps")]
+    limits.check_limit("taps", values.size, limits.ELEMENTS, "Choose another variable.")
+    taps = finite_array("the taps", values, complex_ok=True)
     require(
         taps.ndim == 2 and taps.size,
         f"the taps have shape {taps.shape}. Save a matrix with a row for each element.",
     )
     if "positions" not in arrays:
-        return taps, Rows(np.zeros(0, complex))
+        return Rows(taps)
     places: Floats = finite_array("positions", arrays["positions"])
     require(
         places.shape == (len(taps), 3),
         f"positions has shape {places.shape}. Save an x, y, z row for each row of taps.",
     )
-    return taps, Rows(np.zeros(0, complex), places, (0, 1, 2), units or "wavelengths")
+    return Rows(taps, places, (0, 1, 2), units or "wavelengths")

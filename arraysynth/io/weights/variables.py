@@ -15,20 +15,26 @@ from arraysynth.io.weights.matching import Rows
 _USUAL_NAMES = ("weights", "w")
 
 
+def chosen_name(
+    arrays: Mapping[str, Numbers], variable: str | None, usual: list[str], noun: str
+) -> str:
+    """Return `variable`, or the one `usual` name, or the only one with several numbers."""
+    if variable is None:
+        others = [name for name, value in arrays.items() if name != "positions" and value.size > 1]
+        names = usual or others
+        listed = ", ".join(map(cells.shown, list(arrays)[:20])) or "no numeric variable"
+        require(len(names) == 1, f"the file holds {listed}. Set variable to the {noun}' name.")
+        return names[0]
+    require(variable in arrays, f"the file has no {variable!r}. {suggestion(variable, arrays)}")
+    return variable
+
+
 def rows_from_arrays(
     arrays: Mapping[str, Numbers], variable: str | None, units: Units | None
 ) -> Rows:
     """Return the weights, and any positions, among a binary file's variables."""
-    listed = ", ".join(map(cells.shown, list(arrays)[:20])) or "no numeric variable"
-    if variable is None:
-        named = [name for name in arrays if name.lower() in _USUAL_NAMES]
-        others = [name for name, value in arrays.items() if name != "positions" and value.size > 1]
-        candidates = named or others or list(arrays)
-        require(
-            len(candidates) == 1, f"the file holds {listed}. Set variable to the weights' name."
-        )
-        variable = candidates[0]
-    require(variable in arrays, f"the file has no {variable!r}. {suggestion(variable, arrays)}")
+    usual = [name for name in arrays if name.lower() in _USUAL_NAMES or len(arrays) == 1]
+    variable = chosen_name(arrays, variable, usual, "weights")
     values = arrays[variable]
     limits.check_limit("weights", values.size, limits.ELEMENTS, "Choose another variable.")
     require(

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arraysynth.core.arrays import Complexes, finite_array, weight_vector
+from arraysynth.core.arrays import Complexes, Numbers, finite_array, weight_vector
 from arraysynth.core.errors import InputError, require
 from arraysynth.core.kinds import FilePath
 from arraysynth.geometry.array import Array
@@ -19,6 +19,7 @@ from arraysynth.geometry.array import Array
 WeightsFormat = Literal["csv", "npy", "npz", "mat", "hfss_modal", "hfss_terminal", "hfss_array"]
 Names = Sequence[str] | None
 
+BINARY_FORMATS = ("npy", "npz", "mat")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -58,11 +59,12 @@ def _printed(values: ArrayLike) -> list[str]:
     return [repr(value + 0) for value in np.asarray(values).tolist()]
 
 
-def _binary(array: Array, weights: Complexes, names: Names, format: str) -> bytes:
+def binary_file(name: str, array: Array, values: Numbers, format: str) -> bytes:
+    """Return a "npy" file of the values, or a "npz" or "mat" one with the positions beside them."""
     stream: Any = io.BytesIO()
-    variables: dict[str, Any] = {"weights": weights, "positions": array.positions}
+    variables: dict[str, Any] = {name: values, "positions": array.positions}
     if format == "npy":
-        np.save(stream, weights, allow_pickle=False)
+        np.save(stream, values, allow_pickle=False)
     elif format == "npz":
         np.savez(stream, **variables)
     else:
@@ -70,6 +72,10 @@ def _binary(array: Array, weights: Complexes, names: Names, format: str) -> byte
 
         savemat(stream, variables, oned_as="column")
     return bytes(stream.getvalue())
+
+
+def _binary(array: Array, weights: Complexes, names: Names, format: str) -> bytes:
+    return binary_file("weights", array, weights, format)
 
 
 def _edit_sources(array: Array, weights: Complexes, names: Names, exponent: int, unit: str) -> str:
@@ -115,7 +121,7 @@ def _hfss_array(array: Array, weights: Complexes, names: Names) -> str:
 
 WRITERS: dict[str, Callable[[Array, Complexes, Names], bytes | str]] = {
     "csv": weights_csv,
-    **{format: partial(_binary, format=format) for format in ("npy", "npz", "mat")},
+    **{format: partial(_binary, format=format) for format in BINARY_FORMATS},
     "hfss_modal": partial(_edit_sources, exponent=2, unit="W"),
     "hfss_terminal": partial(_edit_sources, exponent=1, unit="V"),
     "hfss_array": _hfss_array,

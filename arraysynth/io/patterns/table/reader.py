@@ -19,13 +19,13 @@ from arraysynth.io.patterns.samples import (
 from arraysynth.io.patterns.table.columns import VOCABULARY
 from arraysynth.io.patterns.table.components import SECOND_GAIN, SET_COLUMNS, Field, read_field
 from arraysynth.io.patterns.table.wide import in_long_form
+from arraysynth.io.tables.cells import HERTZ
 from arraysynth.io.tables.layout import read_table
 from arraysynth.io.tables.quantities import DEGREES, degrees, in_units, passes_a_turn
 from arraysynth.io.tables.selection import advising_filter, selected
 from arraysynth.io.tables.table import Column, Table
 from arraysynth.io.tables.unused import interpret
 
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 # A frequency with no unit that is lower than this may as well be in kHz, MHz or GHz.
 _SURELY_HERTZ = 1e6
 _VARIABLE = re.compile(r"\$?\w+ ?\[\w*\]")
@@ -149,4 +149,4 @@ def _angles(*columns: Column) -> list[Floats]:
 
 def _hertz(column: Column) -> Floats:
     is_hertz = column.read().values.min() >= _SURELY_HERTZ
-    return in_units(column, _HERTZ, "hz" if is_hertz else None)
+    return in_units(column, HERTZ, "hz" if is_hertz else None)
