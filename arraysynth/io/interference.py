@@ -10,7 +10,7 @@ from arraysynth.core.arrays import Numbers, with_imag
 from arraysynth.core.errors import located, require, suggestion
 from arraysynth.core.kinds import FilePath, kind, with_data
 from arraysynth.io.text import read_bytes
-from arraysynth.io.weights.binary import read_arrays
+from arraysynth.io.weights.binary import is_matrix, numbers_of, read_arrays
 from arraysynth.spec.interference import Covariance
 from arraysynth.spec.quantities import WeightSums
 from arraysynth.spec.terms import Objective
@@ -55,11 +55,16 @@ def _read(path: Path, variable: str | None) -> Numbers:
         assert arrays is not None
         if variable is not None and not data.startswith(b"\x93NUMPY"):
             require(variable in arrays, f"it has no {variable!r}. {suggestion(variable, arrays)}")
-            return arrays[variable]
-        matrices = [name for name, value in arrays.items() if min(np.shape(value) or (1,)) > 1]
+            return numbers_of(arrays, variable)
+        # Plain vectors count too, or a sparse matrix in a .npz file would be taken for its data.
+        matrices = [
+            name
+            for name, value in arrays.items()
+            if is_matrix(value.shape) or min(value.shape, default=1) > 1
+        ]
         require(
             len(matrices or arrays) == 1,
             f"it holds {', '.join(map(repr, list(arrays)[:20])) or 'no numbers'}. Set variable to "
             "the matrix's name.",
         )
-        return arrays[next(iter(matrices or arrays))]
+        return numbers_of(arrays, next(iter(matrices or arrays)))

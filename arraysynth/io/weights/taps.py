@@ -22,7 +22,7 @@ from arraysynth.io.tables.levels import written_complex
 from arraysynth.io.tables.table import Column, Table
 from arraysynth.io.tables.workbook import table_text
 from arraysynth.io.text import read_bytes
-from arraysynth.io.weights.binary import read_arrays
+from arraysynth.io.weights.binary import Variables, numbers_of, read_arrays
 from arraysynth.io.weights.matching import Rows, matched
 from arraysynth.io.weights.variables import chosen_name
 from arraysynth.io.weights.writers import BINARY_FORMATS, binary_file, format_of
@@ -126,8 +126,9 @@ def _values(column: Column) -> Numbers:
     return values
 
 
-def _from_arrays(arrays: dict[str, Numbers], variable: str | None, units: Units | None) -> Rows:
-    values = arrays[chosen_name(arrays, variable, ["taps"] if "taps" in arrays else [], "taps")]
+def _from_arrays(arrays: Variables, variable: str | None, units: Units | None) -> Rows:
+    usual = ["taps"] if "taps" in arrays else []
+    values = numbers_of(arrays, chosen_name(arrays, variable, usual, "taps"))
     limits.check_limit("taps", values.size, limits.ELEMENTS, "Choose another variable.")
     taps = finite_array("the taps", values, complex_ok=True)
     require(
@@ -136,7 +137,7 @@ def _from_arrays(arrays: dict[str, Numbers], variable: str | None, units: Units 
     )
     if "positions" not in arrays:
         return Rows(taps)
-    places: Floats = finite_array("positions", arrays["positions"])
+    places: Floats = finite_array("positions", numbers_of(arrays, "positions"))
     require(
         places.shape == (len(taps), 3),
         f"positions has shape {places.shape}. Save an x, y, z row for each row of taps.",

@@ -1,7 +1,5 @@
 """The weights among the variables of a NumPy or MATLAB file."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from arraysynth.core import limits
@@ -9,15 +7,14 @@ from arraysynth.core.arrays import Numbers, finite_array
 from arraysynth.core.errors import require, suggestion
 from arraysynth.geometry.layouts import Units
 from arraysynth.io.tables import cells
+from arraysynth.io.weights.binary import Variables, numbers_of
 from arraysynth.io.weights.columns import VOCABULARY
 from arraysynth.io.weights.matching import Rows
 
 _USUAL_NAMES = ("weights", "w")
 
 
-def chosen_name(
-    arrays: Mapping[str, Numbers], variable: str | None, usual: list[str], noun: str
-) -> str:
+def chosen_name(arrays: Variables, variable: str | None, usual: list[str], noun: str) -> str:
     """Return `variable`, or the one `usual` name, or the only one with several numbers."""
     if variable is None:
         others = [name for name, value in arrays.items() if name != "positions" and value.size > 1]
@@ -29,13 +26,11 @@ def chosen_name(
     return variable
 
 
-def rows_from_arrays(
-    arrays: Mapping[str, Numbers], variable: str | None, units: Units | None
-) -> Rows:
+def rows_from_arrays(arrays: Variables, variable: str | None, units: Units | None) -> Rows:
     """Return the weights, and any positions, among a binary file's variables."""
     usual = [name for name in arrays if name.lower() in _USUAL_NAMES or len(arrays) == 1]
     variable = chosen_name(arrays, variable, usual, "weights")
-    values = arrays[variable]
+    values = numbers_of(arrays, variable)
     limits.check_limit("weights", values.size, limits.ELEMENTS, "Choose another variable.")
     require(
         values.size and values.size == max(values.shape, default=1),
@@ -45,7 +40,7 @@ def rows_from_arrays(
     weights = _bounded("the weights", values).astype(complex).ravel()
     if "positions" not in arrays or variable == "positions":
         return Rows(weights)
-    places = arrays["positions"]
+    places = numbers_of(arrays, "positions")
     if places.shape not in [(len(weights), count) for count in (1, 2, 3)]:
         places = np.atleast_2d(places).T
     require(
@@ -59,10 +54,10 @@ def rows_from_arrays(
     return Rows(weights, _bounded("positions", places), axes, units or "wavelengths")
 
 
-def unused_variables(arrays: Mapping[str, Numbers]) -> list[str]:
+def unused_variables(arrays: Variables) -> list[str]:
     """Return a warning if real weights, chosen by their name, have a phase beside them."""
     chosen = [value for name, value in arrays.items() if name.lower() in _USUAL_NAMES]
-    if len(chosen) != 1 or chosen[0].dtype.kind == "c":
+    if len(chosen) != 1 or not isinstance(chosen[0], np.ndarray) or chosen[0].dtype.kind == "c":
         return []
     unused = [
         cells.shown(name)

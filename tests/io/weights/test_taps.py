@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import savemat
+from scipy.sparse import csc_array
 
 import arraysynth as syn
 
@@ -54,3 +56,9 @@ def test_columns_go_by_their_numbers_and_rows_by_their_positions(saved, text):
 def test_a_doubtful_table_is_refused(saved, text, message):
     with pytest.raises(syn.InputError, match=message):
         syn.load_taps(saved(text), ARRAY)
+
+
+def test_no_other_matrix_is_taken_for_taps_that_cannot_be_read(tmp_path):
+    savemat(tmp_path / "t.mat", {"taps": csc_array(np.eye(3)), "noise": np.ones((3, 3))})
+    with pytest.raises(syn.InputError, match="'taps' is a sparse matrix"):
+        syn.load_taps(tmp_path / "t.mat", ARRAY)

@@ -3,13 +3,16 @@ import io
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError
 from arraysynth.geometry.layouts import linear, points, rectangular
+from arraysynth.io.examples import example
 from arraysynth.io.weights import load_weights, save_weights, weights_csv
+from arraysynth.io.weights.placed import load_placed
 from arraysynth.io.weights.writers import WRITERS
 
 ARRAY = rectangular(0.6, shape=(2, 2), frequency=3e9)
@@ -188,3 +191,36 @@ def test_compressed_files_cannot_expand_past_the_limit(load, monkeypatch):
 def test_expressions_in_a_public_edit_sources_file_are_not_evaluated(shared):
     with pytest.raises(InputError, match=r"line 2: Magnitude = .*input_scale"):
         load_weights(shared / "data/weights/hfss_edit_sources_mri.csv")
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        ({"w": scipy.sparse.csc_array([[1, 0, 2]]), "angles": [5, 6, 7]}, "'w' is a sparse matrix"),
+        ({"design": {"w": [1, 0, 2]}, "angles": [5, 6, 7]}, "holds 'design', 'angles'"),
+        ({"w": [1, 0, 2], "positions": {"x": [1, 0.5, 0]}}, "'positions' is a struct"),
+    ],
+)
+def test_a_variable_that_cannot_be_read_is_not_passed_over(load, variables, message):
+    with pytest.raises(InputError, match=message):
+        load(saved(scipy.io.savemat, variables))
+
+
+def test_matlabs_own_nameless_bytes_are_not_weights(load):
+    def nameless(**variables):
+        data = saved(scipy.io.savemat, variables | {"q": np.arange(9, dtype=np.uint8)})
+        return data.replace(b"\1\0\1\0q\0\0\0", b"\1\0\0\0\0\0\0\0")
+
+    assert load(nameless(w=[1, 2j])).tolist() == [1, 2j]
+    with pytest.raises(InputError, match="holds 'angles', '<objects>'"):
+        load(nameless(angles=[5, 6]))
+    with pytest.raises(InputError, match="store of tables"):
+        load(nameless())
+
+
+def test_a_placement_leaves_out_the_same_unreadable_column_as_load_weights(tmp_path):
+    path = tmp_path / "weights.csv"
+    path.write_text("x,weight,Element phase shift\n-1,1,n/a\n0.25,2,n/a\n1,3,n/a\n")
+    with pytest.warns(UserWarning, match="was not used"):
+        weights, positions = load_placed(path, example("placed-weighted"))
+    assert (weights.tolist(), positions[:, 0].tolist()) == ([1, 2, 3], [-1, 0.25, 1])
