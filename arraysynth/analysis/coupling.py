@@ -1,20 +1,18 @@
 """The match that each element's source sees while the whole array is driven."""
 
-import dataclasses
 from typing import Literal, Protocol, get_args, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arraysynth.analysis.directivity import radiated_power
+from arraysynth.analysis.directivity import radiated_powers
 from arraysynth.analysis.normalised import unit_weights
+from arraysynth.analysis.retuned import retuned
 from arraysynth.core import limits
 from arraysynth.core.arrays import Complexes, Floats, Numbers, read_only, to_db
 from arraysynth.core.errors import located, require, require_choice, require_type
-from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.pattern import Pattern, broadcast_together
 from arraysynth.fields.ports import accepted_share, is_driven, total_reflection, vswr_of
-from arraysynth.fields.sphere import sphere_quadrature
 from arraysynth.fields.transform import phasors
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import Direction, from_angles, from_azel
@@ -132,7 +130,10 @@ class ActiveMatch:
         With `absolute`, |g|² is taken to be each element's own realised gain, and the result is
         |F|² / Σ|a|². That includes any loss in the patterns, and does not use the coupling.
         """
-        _check_options(toward, half_space, absolute)
+        require_type("toward", toward, Direction | None, "one such as direction(theta=20, phi=30)")
+        require(
+            not (absolute and half_space), "absolute counts no radiated power. Remove half_space."
+        )
         antenna, count = self._pattern.antenna, len(self._ratios)
         waves = self.incident.reshape(count, -1)
         waves = waves / np.linalg.norm(waves, axis=1, keepdims=True)
@@ -144,7 +145,9 @@ class ActiveMatch:
         powers = np.zeros(count)
         for ratio in np.unique(self._ratios):
             own = np.flatnonzero(self._ratios == ratio)
-            powers[own] = _powers(antenna, waves[own], ratio, half_space, self._pattern.beam)
+            powers[own] = radiated_powers(
+                retuned(antenna, ratio), waves[own], half_space, self._pattern.beam
+            )
         require(powers.min() > 0, "the array radiates no power there. Check the element pattern.")
         directivity_db = (levels_db - 10 * np.log10(powers / (4 * np.pi))).reshape(self._shape)
         return np.asarray(directivity_db - self.mismatch_loss_db)[()]
@@ -152,11 +155,6 @@ class ActiveMatch:
     def _masked(self, values: Numbers) -> Numbers:
         undriven = np.broadcast_to(~is_driven(self._pattern.weights), values.shape)
         return np.ma.masked_array(values, undriven.copy())
-
-
-def _check_options(toward: Direction | None, half_space: bool, absolute: bool) -> None:
-    require_type("toward", toward, Direction | None, "one such as direction(theta=20, phi=30)")
-    require(not (absolute and half_space), "absolute counts no radiated power. Remove half_space.")
 
 
 def _cases(pattern: Pattern, given: dict[str, ArrayLike]) -> tuple[Floats, Floats]:
@@ -188,21 +186,3 @@ def _cases(pattern: Pattern, given: dict[str, ArrayLike]) -> tuple[Floats, Float
         "a frequency is far from the array's own. Give frequency in Hz, or ratio near 1.",
     )
     return np.broadcast_to(beams, (*shape, 3)), np.asarray(ratios)
-
-
-def _powers(
-    antenna: Antenna, waves: Complexes, ratio: float, half_space: bool, beam: Floats
-) -> list[float]:
-    """Return the integral of |F|² for each row of waves, at one frequency ratio."""
-    if ratio == 1:
-        return [radiated_power(antenna, row, half_space, beam) for row in waves]
-    array = dataclasses.replace(
-        antenna.array, positions=antenna.array.positions * max(ratio, 1), lattice=None
-    )
-    points, areas = sphere_quadrature(dataclasses.replace(antenna, array=array), half_space, beam)
-    require(
-        antenna.covers(points).all(),
-        "the element pattern leaves out some directions, so the radiated power is unknown. "
-        "Extend it to the whole sphere, or to the horizon and use half_space = True.",
-    )
-    return [float(areas @ antenna.magnitude(row, points, "total", ratio) ** 2) for row in waves]

@@ -58,20 +58,24 @@ def radiated_power(
     antenna: Antenna, weights: Complexes, half_space: bool, beam: Floats = BORESIGHT
 ) -> float:
     """Return the integral of |F|² over the sphere, or over the half space in front."""
+    return float(radiated_powers(antenna, weights[None], half_space, beam)[0])
+
+
+def radiated_powers(antenna: Antenna, rows: Complexes, half_space: bool, beam: Floats) -> Floats:
+    """Return `radiated_power` for each row of weights, shape (k, n). They share one quadrature."""
     rule = SphereRule(antenna, half_space, beam)
     antenna, array = rule.antenna, rule.antenna.array
     size, budget = rule.size, affordable_samples(antenna)
     if antenna.is_isotropic and (array.is_planar or not half_space):
-        pairs = len(array) ** 2
-        mean = 0.0
+        means = np.zeros(len(rows))
         if array.lattice is not None and _lags(array.lattice) <= budget:
-            mean = _lattice_mean_power(array.lattice, weights)
-        elif pairs <= (_PAIRS_PER_DIRECTION * size if size <= budget else DIRECT_TERMS):
-            mean = _pairwise_mean_power(array.positions, weights)
-        if mean > _CANCELLED * np.vdot(weights, weights).real:
-            return mean * math.pi * (2 if half_space else 4)
+            means[:] = [_lattice_mean_power(array.lattice, row) for row in rows]
+        elif len(array) ** 2 <= (_PAIRS_PER_DIRECTION * size if size <= budget else DIRECT_TERMS):
+            means[:] = [_pairwise_mean_power(array.positions, row) for row in rows]
+        if (means > _CANCELLED * np.linalg.norm(rows, axis=1) ** 2).all():
+            return means * math.pi * (2 if half_space else 4)
     directions, areas = rule.nodes(budget)
-    power = 0.0
+    powers = np.zeros(len(rows))
     for start in range(0, len(areas), CHUNK):
         part = slice(start, start + CHUNK)
         require(
@@ -79,8 +83,8 @@ def radiated_power(
             "the element pattern leaves out some directions, so the radiated power is unknown. "
             "Extend it to the whole sphere, or to the horizon and use half_space = True.",
         )
-        power += float(areas[part] @ antenna.magnitude(weights, directions[part]) ** 2)
-    return power
+        powers += [areas[part] @ antenna.magnitude(row, directions[part]) ** 2 for row in rows]
+    return powers
 
 
 def _lags(lattice: Lattice) -> float:
