@@ -1,7 +1,7 @@
 """Every figure that applies to a pattern, in one flat table."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Literal, get_args
 
@@ -67,13 +67,20 @@ def metrics_beside(
             _aperture(pattern, lobes),
             _monopulse(pattern, lobes),
         ]
+    found = gathered(groups)
+    return {key: found[key] for key in METRIC_LABELS if key in found}
+
+
+def gathered(groups: Iterable[_Figures]) -> dict[str, float]:
+    """Return the finite figures that some generators yield, each as far as it can go."""
     found: dict[str, float] = {}
     for group in groups:
+        # A figure is left out if it is past a size limit, or needs more of an element's table.
         with suppress(InputError):
             for key, value in group:
-                if value is not None:
+                if value is not None and math.isfinite(value):
                     found[key] = value
-    return {key: found[key] for key in METRIC_LABELS if key in found}
+    return found
 
 
 def angle_metrics(name: str, pattern: Pattern, vector: Floats) -> Iterator[tuple[str, float]]:

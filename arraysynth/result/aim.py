@@ -1,6 +1,8 @@
 """What a design listens to: a direction or a focus, over some ranges of frequency."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +33,13 @@ class Aim:
     point: Floats
     spans: tuple[Span, ...]
     is_near: bool = False
+
+
+class Request(NamedTuple):
+    """Directions, shape (m, 3), in which the pattern is held up, and at what frequencies."""
+
+    points: Floats
+    frequencies: Frequencies
 
 
 def is_focused(problem: Problem) -> bool:
@@ -82,6 +91,20 @@ def gains_of(mask: Mask) -> list[tuple[Floats, FieldAt, float]]:
         and len(term.quantity.directions) == 1
         and term.quantity.channel.port == "sum"
     ]
+
+
+def requests_of(mask: Mask, density: float = 4.0) -> list[Request]:
+    """Return where each floor and each gain holds the pattern up, so that it is no sidelobe."""
+    floors = filter(binds_the_beam, mask.floors)
+    return [
+        *(Request(region_points(floor, density), floor.frequencies) for floor in floors),
+        *(Request(point[None], gain.frequencies) for point, gain, _ in gains_of(mask)),
+    ]
+
+
+def points_of(requests: Iterable[Request]) -> Floats:
+    """Return the directions of some requests together, shape (m, 3)."""
+    return np.vstack([np.zeros((0, 3)), *(request.points for request in requests)])
 
 
 def beam_aim(mask: Mask) -> Aim:

@@ -1,14 +1,12 @@
 """The metrics of filters, which hold across their passband, and those of a focus."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
-from arraysynth.analysis.metrics import angle_metrics
+from arraysynth.analysis.metrics import angle_metrics, gathered
 from arraysynth.core.arrays import Floats
-from arraysynth.core.errors import InputError
 from arraysynth.result.passband import Curve, Passband
 from arraysynth.result.spot import axial_figures, spot_widths
 
@@ -34,7 +32,7 @@ def filter_metrics(band: Passband) -> dict[str, float]:
         groups += [_range(band, key, band.of_lobes(key)) for key in keys]
         groups += [_range(band, "directivity_db", band.directivity_db), _sidelobe(band)]
         groups.append(least_noise_gain(band))
-    return _gathered(groups)
+    return gathered(groups)
 
 
 def least_noise_gain(band: Passband) -> _Items:
@@ -61,16 +59,7 @@ def figures_at(band: Passband, ratio: float) -> dict[str, float]:
     if band.mask.problem.filters:
         curves["group_delay_s"] = band.group_delay_s
     groups = [_value(key, curve, np.array([ratio])) for key, curve in curves.items()]
-    return _gathered(groups + [_spot(band, ratio)] * band.aim.is_near)
-
-
-def _gathered(groups: list[_Items]) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for group in groups:
-        # A figure is left out if it is past a size limit, or needs more of an element's table.
-        with suppress(InputError):
-            found |= dict(group)
-    return {key: value for key, value in found.items() if np.isfinite(value)}
+    return gathered(groups + [_spot(band, ratio)] * band.aim.is_near)
 
 
 def _value(key: str, curve: Curve, ratios: Floats) -> _Items:
@@ -104,7 +93,6 @@ def _sidelobe(band: Passband) -> _Items:
 
 def _spot(band: Passband, ratio: float) -> _Items:
     place = band.driven, band.centre, band.aim.point, ratio
-    yield from axial_figures(*place).items()
-    yield from (
-        (f"spot_width_{way}_wavelengths", each) for way, each in spot_widths(*place).items()
-    )
+    axial, widths = axial_figures(*place), spot_widths(*place)
+    yield from axial.items()
+    yield from ((f"spot_width_{way}_wavelengths", each) for way, each in widths.items())

@@ -80,16 +80,6 @@ def region_points(limit: RegionLimit, density: float) -> Floats:
     return points[np.hypot(points[:, 0], points[:, 1]) <= 1 + 1e-9]
 
 
-def requested_points(mask: Mask, density: float = 4.0) -> Floats:
-    """Return the directions, shape (m, 3), in which a floor or a gain holds the pattern up."""
-    found = [region_points(limit, density) for limit in filter(binds_the_beam, mask.floors)]
-    for limit in mask.equalities:
-        where = limit.response.where
-        if where is not None and len(where) == 1 and limit.response.channel.port == "sum":
-            found.append(where.points)
-    return np.vstack([np.zeros((0, 3)), *found])
-
-
 def under_floor(mask: Mask, samples: Samples) -> Bools:
     """Return whether a floor holds the pattern up at each sample."""
     inside = np.zeros(len(samples), dtype=bool)

@@ -216,9 +216,6 @@ def _used_in(value: object) -> Iterator[Coordinates]:
         }
         keys = [implied.get(value.kind), arguments.get("over"), *arguments]
         systems = [_SYSTEMS[key] for key in keys if isinstance(key, str) and key in _SYSTEMS]
-        inner = list(_used_in(tuple(item for item in arguments.values() if _nests(item))))
+        nested = tuple(item for item in arguments.values() if isinstance(item, Spec | tuple))
+        inner = list(_used_in(nested))
         yield from inner or (Coordinates(cast(System, each)) for each in systems[:1])
-
-
-def _nests(value: object) -> bool:
-    return isinstance(value, Spec | tuple)

@@ -18,9 +18,16 @@ from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.mask.port_match import coupling_metrics
 from arraysynth.mask.trials import tolerance_metrics
-from arraysynth.result.aim import beam_aim, counts_noise, focus_aim, is_focused
+from arraysynth.result.aim import (
+    beam_aim,
+    counts_noise,
+    focus_aim,
+    is_focused,
+    points_of,
+    requests_of,
+)
 from arraysynth.result.band_metrics import band_rows, figures_at, filter_metrics, least_noise_gain
-from arraysynth.result.beam import beam_kind, requested_points
+from arraysynth.result.beam import beam_kind
 from arraysynth.result.driven import Driven
 from arraysynth.result.passband import Passband
 from arraysynth.result.radiation import counts_power, least_over_coverage, power_reference
@@ -52,7 +59,7 @@ class Measurements:
     def requested(self) -> Floats:
         """The directions in which the mask holds the pattern up, so that they are no sidelobes."""
         with suppress(InputError):
-            return requested_points(self.mask)
+            return points_of(requests_of(self.mask))
         return np.zeros((0, 3))
 
     @cached_property
@@ -61,7 +68,7 @@ class Measurements:
         problem = self._problem
         if not (self.has_one_beam and (problem.band or problem.scan) and self._weights.any()):
             return None
-        return survey_of(self.mask, self._weights, self._pattern)
+        return survey_of(self._beam)
 
     @cached_property
     def passbands(self) -> list[Passband]:
@@ -126,7 +133,11 @@ class Measurements:
 
     @cached_property
     def _weights(self) -> Complexes:
-        return self._pattern.weights * self.mask.model.steering.conj()
+        return self.mask.model.unsteered(self._pattern.weights)
+
+    @cached_property
+    def _beam(self) -> MainBeam:
+        return MainBeam(self.mask, self._weights, self._pattern)
 
     def _of_pattern(self) -> dict[str, float]:
         beam = beam_kind(self._problem)
@@ -140,7 +151,7 @@ class Measurements:
         if not problem.filters:
             yield "white_noise_gain_db", float(band.white_noise_gain_db(np.ones(1))[0])
         if problem.scan:
-            least = least_noise_gain_of(MainBeam(self.mask, self._weights, self._pattern))
+            least = least_noise_gain_of(self._beam)
             yield "least_white_noise_gain_db", least.level_db
             yield from self._case("least_white_noise_gain_", least.where)
         elif problem.band:

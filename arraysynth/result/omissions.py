@@ -108,16 +108,12 @@ def _gathered_ceilings(mask: Mask, weights: Complexes) -> _Ceilings | None:
     lifts_db = np.array(
         [mask.goal.value_db(weights) if limit is mask.goal.peak else 0.0 for limit in limits]
     )
-    level_db = float((lifts_db + [_highest_db(limit, weights) for limit in limits]).max())
+    level_db = float((lifts_db + to_db([item.at(weights).highest_level for item in limits])).max())
     reference = limits[0].reference
     if reference is None or any(limit.reference is not reference for limit in limits):
         return _Ceilings(regions, level_db, None, level_db)
     stated_db = float((lifts_db + to_db([limit.highest_level for limit in limits])).max())
     return _Ceilings(regions, level_db, reference, stated_db)
-
-
-def _highest_db(limit: RegionLimit, weights: Complexes) -> float:
-    return float(to_db(limit.at(weights).highest_level))
 
 
 def _is_local_maximum(

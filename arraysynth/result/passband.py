@@ -16,8 +16,8 @@ from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.directions import direction_of
 from arraysynth.mask.check import Mask
-from arraysynth.result.aim import Aim, Span, gains_of, holds_at
-from arraysynth.result.beam import beam_kind, binds_the_beam, region_points
+from arraysynth.result.aim import Aim, Request, Span, holds_at, points_of, requests_of
+from arraysynth.result.beam import beam_kind
 from arraysynth.result.driven import Driven
 from arraysynth.result.radiation import power_reference
 
@@ -95,13 +95,13 @@ class Passband:
         if ratio not in self._lobes:
             self._lobes[ratio], own = None, self.driven.pattern(ratio)
             problem, steer = self.mask.problem, direction_of(self.aim.point)
-            held = [points for points, span in self._requested if holds_at(problem, span, ratio)]
+            held = [each for each in self._requests if holds_at(problem, each.frequencies, ratio)]
             with suppress(InputError):
                 self._lobes[ratio] = measure_lobes(
                     Pattern(own.array, own.weights, own.element, steer=steer),
                     beam_kind(problem) or "sum",
                     at_beam=True,
-                    requested=np.vstack([np.zeros((0, 3)), *held]),
+                    requested=points_of(held),
                 )
         return self._lobes[ratio]
 
@@ -126,12 +126,8 @@ class Passband:
         return max((peak for grid in grids for peak in _peaks(curve, grid)), default=None)
 
     @cached_property
-    def _requested(self) -> list[tuple[Floats, tuple[float, float] | None]]:
-        floors = filter(binds_the_beam, self.mask.floors)
-        return [
-            *((region_points(floor, 4.0), floor.frequencies) for floor in floors),
-            *((point[None], gain.frequencies) for point, gain, _ in gains_of(self.mask)),
-        ]
+    def _requests(self) -> list[Request]:
+        return requests_of(self.mask)
 
     def _field(self, ratios: Floats, polarization: Polarization) -> Complexes:
         points = np.tile(self.aim.point, (len(ratios), 1))

@@ -19,7 +19,7 @@ from arraysynth.mask.check import Mask
 from arraysynth.mask.references import reference_of
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import Peaks, find_peaks
-from arraysynth.result.aim import holds_at
+from arraysynth.result.aim import holds_at, points_of, requests_of
 from arraysynth.result.beam import (
     SHOULDER_DB,
     Remainder,
@@ -27,7 +27,6 @@ from arraysynth.result.beam import (
     joins_beam,
     phase_spread,
     region_points,
-    requested_points,
     sidelobe_ceilings,
     under_floor,
     whole_view,
@@ -137,7 +136,7 @@ class SidelobeSearch:
     def __init__(self, beam: MainBeam) -> None:
         self._beam, self._mask, self._model = beam, beam.mask, beam.model
         cases = self._model.cases
-        held = cases.nominal(np.vstack([beam.peaks, requested_points(self._mask, 2.0)]))
+        held = cases.nominal(np.vstack([beam.peaks, points_of(requests_of(self._mask, 2.0))]))
         self._anchors = cases.offsets(held)
         self._dip_db = _RIPPLE_DB if beam.is_shaped else SHOULDER_DB
         self._view = Remainder((whole_view(self._model),))

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, Floats, to_db
+from arraysynth.core.arrays import Floats, to_db
 from arraysynth.core.errors import InputError
-from arraysynth.fields.pattern import Pattern
 from arraysynth.fields.polish import polish_maxima
 from arraysynth.mask.cases import Cases, Samples
 from arraysynth.mask.check import Mask
@@ -59,12 +58,11 @@ class Survey:
         return self.worst.scan_loss is None or self.worst.scan_loss.level_db < VANISHED_DB
 
 
-def survey_of(mask: Mask, weights: Complexes, pattern: Pattern) -> Survey | None:
-    """Return the survey of unsteered weights, or None if they make no beam."""
-    beam, cases = MainBeam(mask, weights, pattern), mask.model.cases
-    if beam.nominal_level < 1e-9 * np.abs(weights).max():
+def survey_of(beam: MainBeam) -> Survey | None:
+    """Return the survey of a beam, or None if the weights make none."""
+    if beam.nominal_level < 1e-9 * np.abs(beam.weights).max():
         return None
-    table = _table_cases(mask)
+    cases, table = beam.model.cases, _table_cases(beam.mask)
     on_beams = cases.on_beam(table)
     losses = _at_each(on_beams, -to_db(beam.level(on_beams) / beam.nominal_level))
     loss = None

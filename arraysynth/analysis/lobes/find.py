@@ -184,10 +184,10 @@ def _measure(normalised: NormalisedPattern, request: _Request, across: bool = Tr
         el = widths(normalised, centre, along_el, peak, None if normalised.is_line else extent)
     return Lobes(
         beam=beam,
-        peaks=read_only(peaks),
+        peaks=peaks,
         peak_db=20 * math.log10(peak) + normalised.scale_db,
         peak_sidelobe_db=None if sidelobe is None else float(to_db(sidelobe_height / peak)),
-        sidelobe=None if sidelobe is None else read_only(sidelobe),
+        sidelobe=sidelobe,
         integrated_sidelobe_db=None if sidelobe is None else _integrated_db(sampled, wanted),
         half_power_width_az_deg=az.half_power,
         half_power_width_el_deg=el.half_power,
