@@ -56,7 +56,7 @@ def equal_choices(job: Job) -> Iterator[Layout]:
         raise
     found = job.checked(sites.weights(highest(shares, count)))
     yield found
-    work = SwapSearch.step_work(field, len(sites), len(terms)) * len(_SWAP_POWERS)
+    work = SwapSearch.step_work(field, len(terms)) * len(_SWAP_POWERS)
     steps = job.steps(_SWAP_WORK, work, 5, count * (len(sites) - count) / 2)
     for power in _SWAP_POWERS:
         best = min(found, best, key=lambda layout: layout.rank)
@@ -64,7 +64,7 @@ def equal_choices(job: Job) -> Iterator[Layout]:
         merit = Merit(mask, terms, has_goal=job.has_goal)
         merit.power, merit.price = power, PRICE * (1 if best.score.meets else 10)
         is_on = sites.drives(best.weights) != 0
-        search = SwapSearch(SiteField(mask, sites, terms), merit, is_on, norms, sites.size)
+        search = SwapSearch(SiteField(mask, sites, terms), merit, is_on, norms)
         enough_db = -np.inf if job.has_goal else min(search.best_score.violation_db, 0) - ENOUGH_DB
         try:
             search.run(steps, job.random, lambda: job.tick("swapping among"), enough_db)
@@ -83,7 +83,7 @@ def first_shares(job: Job, sites: Sites, count: int) -> Floats:
         is_choice = np.count_nonzero(sizes) == count
         sizes = 1.0 * (sizes > 0) if is_choice else sizes / sizes.max() + 0.5 * noise
         return _summing_to(np.asarray(sizes, dtype=float), count)
-    places = job.mask.model.array.positions[sites.members].mean(axis=1) - job.mask.model.centre
+    places = sites.positions - job.mask.model.centre
     squares = ((places / np.maximum(np.abs(places).max(axis=0), 1e-9)) ** 2).sum(axis=1)
     return _summing_to(noise - job.random.uniform(0.4, 1.0) * squares, count)
 

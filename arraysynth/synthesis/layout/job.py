@@ -84,9 +84,9 @@ class Job:
             score = Score(mask.violation_db(weights), _UNKNOWN_COST_DB, mask.problem.tolerance_db)
         return Layout(mask.problem.array, weights, self.count, score)
 
-    def stopped_at(self, weights: Complexes, mask: Mask | None = None) -> Layout:
+    def stopped_at(self, weights: Complexes) -> Layout:
         """Return the same for a search that is being stopped."""
-        return replace(self.checked(weights, mask), is_cut_short=True)
+        return replace(self.checked(weights), is_cut_short=True)
 
 
 Search = Callable[[Job], Iterator[Layout]]

@@ -6,6 +6,7 @@ scale is then taken as the one that suits the mask, so the merit does not depend
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -203,12 +204,7 @@ def _soft_maximum(logs: Floats, power: float) -> tuple[Floats, Floats, Floats]:
 
 
 def _joined(logs: list[Numbers], power: float) -> Numbers:
-    total = logs[0]
-    for item in logs[1:]:
-        is_exact = power == np.inf
-        total = (
-            np.maximum(total, item)
-            if is_exact
-            else np.logaddexp(power * total, power * item) / power
-        )
-    return total
+    """Return the smooth maximum of several logarithms, which at an infinite power is exact."""
+    if power == np.inf:
+        return reduce(np.maximum, logs)
+    return reduce(lambda total, item: np.logaddexp(power * total, power * item) / power, logs)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from arraysynth.core.arrays import Complexes, Ints, Numbers
+from arraysynth.core.arrays import Complexes, Floats, Ints, Numbers
 from arraysynth.mask.check import Mask
 from arraysynth.mask.response import PatternSamples, Response
 from arraysynth.spec.problem import groups_of
@@ -19,6 +19,7 @@ class Sites:
 
     Attributes:
         members: The elements of each site, shape (sites, size).
+        positions: The middle of each site, shape (sites, 3).
         spread: The matrix from one drive for each site to the elements' weights.
     """
 
@@ -27,6 +28,7 @@ class Sites:
         groups = np.unique(groups_of(mask.problem)[live], return_inverse=True)[1]
         self.members: Ints = live[np.argsort(groups, kind="stable")].reshape(groups.max() + 1, -1)
         self.size, self._phases = self.members.shape[1], mask.model.equal_weights
+        self.positions: Floats = mask.model.array.positions[self.members].mean(axis=1)
         shape = len(mask.model.active), len(self.members)
         self.spread = sparse.csr_array((self._phases[live], (live, groups)), shape)
 
@@ -50,7 +52,7 @@ class SiteField:
     """
 
     def __init__(self, mask: Mask, sites: Sites, terms: list[Term]) -> None:
-        self._model, self._sites, self._terms = mask.model, sites, terms
+        self._model, self.sites, self._terms = mask.model, sites, terms
         self._response = Response(mask.model, [term.part for term in terms], sites.spread, 1e-5)
         self._scales = np.concatenate([term.scales for term in terms])
         self._ends = np.cumsum([len(term.scales) for term in terms])[:-1]
@@ -88,7 +90,7 @@ class SiteField:
     @cached_property
     def _tables(self) -> list[Numbers]:
         if self._response.matrix is None:
-            every = np.arange(len(self._sites))
+            every = np.arange(len(self.sites))
             return [self._computed(n, slice(None), every) for n in range(len(self._terms))]
         table = (self._response.matrix * self._scales[:, None]).astype(np.complex64, order="C")
         return np.split(table, self._ends)
@@ -98,7 +100,7 @@ class SiteField:
         return np.ascontiguousarray(np.vstack(self._tables).T)
 
     def _computed(self, number: int, rows: Ints | slice, sites: Ints) -> Numbers:
-        model, term, members = self._model, self._terms[number], self._sites.members[sites]
+        model, term, members = self._model, self._terms[number], self.sites.members[sites]
         if not isinstance(term.part, PatternSamples):
             written = term.part.rows.reshape(len(term.scales), -1)
             summed = (written[:, members] * model.equal_weights[members]).sum(axis=2)
@@ -114,8 +116,8 @@ class SiteField:
         angles = offsets @ positions.T.astype(np.float32)
         block = np.empty(angles.shape, dtype=np.complex64)
         block.real, block.imag = gains * np.cos(angles), gains * np.sin(angles)
-        if term.part.channel.port != "sum" or self._sites.size > 1:
+        if term.part.channel.port != "sum" or self.sites.size > 1:
             block *= (model.equal_weights * model.port_signs(term.part.channel.port))[
                 members.ravel()
             ]
-        return block if self._sites.size == 1 else block.reshape(-1, *members.shape).sum(axis=2)
+        return block if self.sites.size == 1 else block.reshape(-1, *members.shape).sum(axis=2)

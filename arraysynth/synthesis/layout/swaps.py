@@ -26,10 +26,8 @@ _TENURES = 1, 7
 class SwapSearch:
     """The present choice of sites, and the best so far by its score on the samples."""
 
-    def __init__(
-        self, field: SiteField, merit: Merit, is_on: Bools, norms: Floats, site_size: int
-    ) -> None:
-        self._field, self._merit, self._norms, self._site_size = field, merit, norms, site_size
+    def __init__(self, field: SiteField, merit: Merit, is_on: Bools, norms: Floats) -> None:
+        self._field, self._merit, self._norms = field, merit, norms
         self.is_on, self.best = is_on.copy(), is_on.copy()
         self._values = field.forward(is_on).astype(np.complex64)
         self._logs = merit.logs(self._values, norms)
@@ -37,19 +35,15 @@ class SwapSearch:
         self._shortlist = max(_EXACT_VALUES // field.size, 2)
 
     @staticmethod
-    def step_work(field: SiteField, sites: int, terms: int) -> float:
+    def step_work(field: SiteField, terms: int) -> float:
         """Return about the microseconds that a step takes."""
-        highest = np.clip(_HIGHEST_SHARE * field.size, *_HIGHEST_RANGE)
+        sites, highest = len(field.sites), np.clip(_HIGHEST_SHARE * field.size, *_HIGHEST_RANGE)
         work = 150 + 50 * terms + 0.008 * highest * min(sites, _ALL_SITES)
         work += field.size * (0.03 if field.has_table else 0.1)
         return float(work + field.product_work * (sites > _ALL_SITES))
 
     def run(
-        self,
-        steps: int,
-        random: np.random.Generator,
-        tick: Callable[[], None],
-        enough_db: float = -np.inf,
+        self, steps: int, random: np.random.Generator, tick: Callable[[], None], enough_db: float
     ) -> None:
         """Take so many steps, or stop once the violation is under `enough_db`."""
         merit, is_on = self._merit, self.is_on
@@ -103,7 +97,7 @@ class SwapSearch:
         rows = top if width == 1 else (width * top[:, None] + np.arange(width)).ravel()
         block = self._field.block(number, rows, sites)
         worst = float(np.exp(term.sign * self._logs[1][number]))
-        if 2 * self._site_size * term.gains[top].max() > worst:
+        if 2 * self._field.sites.size * term.gains[top].max() > worst:
             # One site can cancel the field here, as in a null, so first order says nothing.
             return now + term.sign * _growth(values[rows], block, leaving)
         block *= (values[rows].conj() / np.repeat(sizes[top], width))[:, None]

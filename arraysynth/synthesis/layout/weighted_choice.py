@@ -123,9 +123,8 @@ def weighted_choices(job: Job) -> Iterator[Layout]:
         yield checked(best)
         work = 2 * _TRIAL_STEPS * fit.field.product_work
         trials = job.steps(_EXCHANGE_WORK, work, 0, _TRIALS_PER_SITE * len(sites))
-        places = mask.model.array.positions[sites.members].mean(axis=1)
         for _ in range(trials if count < len(sites) else 0):
-            trial = _exchanged(fit, best, places, job.random)
+            trial = _exchanged(fit, best, sites.positions, job.random)
             best = min(best, trial, key=lambda choice: choice.merit)
         price, found = PRICE, checked(best)
         for stage in FINE_STAGES[:-1]:
