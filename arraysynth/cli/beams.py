@@ -8,16 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from arraysynth.cli import console
-from arraysynth.cli.console import (
-    ProblemEncoding,
-    ProblemFile,
-    leave,
-    option,
-    reported,
-    require_folder,
-    say,
-)
-from arraysynth.cli.many import Scheduler, Workers, executor_for, values_in
+from arraysynth.cli.console import ProblemEncoding, ProblemFile, option, reported, say
+from arraysynth.cli.many import Scheduler, Workers, run_batch, values_in, write_tables
 from arraysynth.core.errors import InputError, located, require, require_choice
 
 if TYPE_CHECKING:
@@ -25,7 +17,7 @@ if TYPE_CHECKING:
     from arraysynth.spec.problem import Problem
     from arraysynth.studies.beams import BeamTable
 
-_OPTIONAL_FILES = "subarrays.csv", "crossovers.csv", "crossovers.png"
+_OPTIONAL_FILES = ["subarrays.csv", "crossovers.csv", "crossovers.png"]
 _EXIT_CODES = {
     "missed": console.MISSED,
     "infeasible": console.INFEASIBLE,
@@ -55,11 +47,11 @@ def beams_command(
     plots: Annotated[bool, typer.Option("--plots/--no-plots", help="Write crossovers.png.")] = True,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    backend: Annotated[str, option("native, interior_point, matrix_free or cvxpy.")] = "native",
+    backend: console.Backend = "native",
     solver: Annotated[str | None, option("With --backend cvxpy: its solver.")] = None,
     time_limit: Annotated[float | None, option("Seconds for each beam.")] = None,
-    seed: Annotated[int, option("Seeds every random choice.")] = 0,
-    starts: Annotated[int, option("Starts for a local search.")] = 4,
+    seed: console.Seed = 0,
+    starts: console.Starts = 4,
     encoding: ProblemEncoding = None,
     columns: Annotated[str | None, option("Of --beams: its columns, such as name,az,el.")] = None,
     angles: Annotated[str | None, option("Of --beams: deg or rad.")] = None,
@@ -80,17 +72,9 @@ def beams_command(
         reader |= {"sheet": sheet, "encoding": beams_encoding}
         wanted = _wanted(grid | {"u": u, "v": v}, beams, reader)
         require_choice("--relative-to", relative_to, ("beam", "isotropic", "half_space"))
-        require_folder(out / "designs")
-        options: dict[str, Any] = {"backend": backend, "solver": solver, "time_limit": time_limit}
-        options |= {"seed": seed, "starts": starts, "folder": out / "designs"}
-        try:
-            with executor_for(workers, scheduler) as executor, located(file):
-                table = beam_table(problem, wanted, executor=executor, **options)
-        except KeyboardInterrupt:
-            leave("interrupted: finished beams are kept. Repeat the command to go on.")
+        table = run_batch(partial(beam_table, problem, wanted), "beams", out / "designs", locals())
         say(f"{table}\n\n{tally(table)}")
         _write(out, table, relative_to, metrics, plots)
-        say(f"\nWritten to {out}")
     raise typer.Exit(max(_EXIT_CODES.get(beam.status, 0) for beam in table))
 
 
@@ -121,7 +105,6 @@ def _wanted(
 
 
 def _write(out: Path, table: "BeamTable", relative_to: Any, metrics: bool, plots: bool) -> None:
-    from arraysynth.io.atomic import WriteError, write_together
     from arraysynth.plots.crossovers import crossover_levels
     from arraysynth.plots.style import WIDE, default_style
     from arraysynth.report.gallery import rendered
@@ -147,12 +130,7 @@ def _write(out: Path, table: "BeamTable", relative_to: Any, metrics: bool, plots
             with default_style():
                 draw = partial(crossover_levels, table, relative_to=relative_to)
                 files["crossovers.png"] = rendered(draw, (WIDE[0], 4.8))
-    # An earlier run's files would be taken for this table's.
-    stale = [out / name for name in _OPTIONAL_FILES if name not in files]
-    try:
-        write_together({out / name: content for name, content in files.items()}, remove=stale)
-    except WriteError as error:
-        raise InputError(f"{error} The beams are kept: then repeat the command.") from None
+    write_tables(out, files, _OPTIONAL_FILES, "beams")
 
 
 def steered_as_in(

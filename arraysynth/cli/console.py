@@ -23,6 +23,9 @@ def option(text: str) -> Any:
 
 ProblemFile = Annotated[Path, typer.Argument(help="A problem file (TOML).", show_default=False)]
 ProblemEncoding = Annotated[str | None, option("The problem file's code page, such as gbk.")]
+Backend = Annotated[str, option("native, interior_point, matrix_free or cvxpy.")]
+Seed = Annotated[int, option("Seeds every random choice.")]
+Starts = Annotated[int, option("Starts for a local search.")]
 Plots = Annotated[bool, typer.Option("--plots/--no-plots", help="Write figures and report.html.")]
 
 

@@ -7,17 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from arraysynth.cli import console
-from arraysynth.cli.console import (
-    ProblemEncoding,
-    ProblemFile,
-    leave,
-    option,
-    reported,
-    require_folder,
-    say,
-)
-from arraysynth.cli.many import Scheduler, Workers, executor_for, values_in
-from arraysynth.core.errors import InputError, located, require
+from arraysynth.cli.console import ProblemEncoding, ProblemFile, option, reported, say
+from arraysynth.cli.many import Scheduler, Workers, run_batch, values_in, write_tables
+from arraysynth.core.errors import located, require
 
 _VARY = (
     "PATH=VALUES, such as constraints.2.max_db=-25,-30 or steer.theta=0:60:15 (start:stop:step). "
@@ -34,15 +26,14 @@ def sweep_command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     plots: Annotated[bool, typer.Option("--plots/--no-plots", help="Write sweep.png.")] = True,
-    backend: Annotated[str, option("native, interior_point, matrix_free or cvxpy.")] = "native",
+    backend: console.Backend = "native",
     solver: Annotated[str | None, option("With --backend cvxpy: its solver.")] = None,
     time_limit: Annotated[float | None, option("Seconds for each point.")] = None,
-    seed: Annotated[int, option("Seeds every random choice.")] = 0,
-    starts: Annotated[int, option("Starts for a local search.")] = 4,
+    seed: console.Seed = 0,
+    starts: console.Starts = 4,
     encoding: ProblemEncoding = None,
 ) -> None:
     """Solve a problem over a range of any parameters. Run it again to resume or extend it."""
-    from arraysynth.io.atomic import WriteError, write_together
     from arraysynth.io.problem import load_problem
     from arraysynth.plots.style import WIDE
     from arraysynth.plots.trade import trade_curve
@@ -55,24 +46,12 @@ def sweep_command(
         problem = load_problem(file, encoding=encoding)
         parameters = dict(map(_parameter, vary))
         require(len(parameters) == len(vary), "--vary gives a path twice. Keep one.")
-        require_folder(out / "points")
-        options: dict[str, Any] = {"backend": backend, "solver": solver, "time_limit": time_limit}
-        options |= {"seed": seed, "starts": starts, "folder": out / "points"}
-        try:
-            with executor_for(workers, scheduler) as executor, located(file):
-                result = sweep(problem, parameters, executor=executor, **options)
-        except KeyboardInterrupt:
-            leave("interrupted: finished points are kept. Repeat the command to go on.")
+        result = run_batch(partial(sweep, problem, parameters), "points", out / "points", locals())
         say(result)
-        files: dict[str | Path, bytes | str] = {out / "sweep.csv": csv_text(result)}
+        files: dict[str, bytes | str] = {"sweep.csv": csv_text(result)}
         if plots:
-            files[out / "sweep.png"] = rendered(partial(trade_curve, result), WIDE)
-        try:
-            # An earlier curve would be taken for this table's.
-            write_together(files, remove=[] if plots else [out / "sweep.png"])
-        except WriteError as error:
-            raise InputError(f"{error} The points are kept: then repeat the command.") from None
-        say(f"\nWritten to {out}")
+            files["sweep.png"] = rendered(partial(trade_curve, result), WIDE)
+        write_tables(out, files, ["sweep.png"], "points")
     raise typer.Exit(console.SOLVER_FAILED * any(point.status == "failed" for point in result))
 
 
