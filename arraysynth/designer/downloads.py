@@ -98,12 +98,8 @@ def _with_data(
 ) -> Download:
     with files.confined():
         data = {place: read_bytes(path) for path, place in beside.items()}
-    return Download(ending, _archive({name: text.encode(errors="replace"), **data}))
-
-
-def _archive(members: Mapping[str, bytes]) -> bytes:
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return stream.getvalue()
+        for place, content in {name: text.encode(errors="replace"), **data}.items():
+            archive.writestr(place, content)
+    return Download(ending, stream.getvalue())

@@ -18,7 +18,7 @@ _LONGEST_LINE = 2**33
 _MOST_WORKERS = 8
 _MOST_IDLE = 3
 # A cancelled job usually frees its worker sooner than this, and a new worker takes a second.
-_PATIENCE_SECONDS = 0.25
+_IDLE_WAIT_SECONDS = 0.25
 # A worker that ignores a cancellation for this long is inside a library, and is killed.
 _GRACE_SECONDS = 3.0
 
@@ -30,7 +30,7 @@ class _Worker:
     def send(self, message: Mapping[str, Any]) -> None:
         assert self.process.stdin is not None
         if self.process.returncode is None:
-            self.process.stdin.write(json.dumps(message).encode() + b"\n")
+            self.process.stdin.write(json.dumps(message, default=os.fspath).encode() + b"\n")
 
     async def read(self) -> str:
         assert self.process.stdout is not None
@@ -57,7 +57,7 @@ class Pool:
         self._results = results
         self._workers: set[_Worker] = set()
         self._idle = asyncio.LifoQueue[_Worker]()
-        self._chores: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
         self._starting = self._waiting = 0
 
     def start(self) -> None:
@@ -88,9 +88,9 @@ class Pool:
 
     async def close(self) -> None:
         """End every worker."""
-        for chore in self._chores:
-            chore.cancel()
-        await asyncio.gather(*self._chores, return_exceptions=True)
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
         await asyncio.gather(*(worker.kill() for worker in self._workers))
 
     async def _start(self) -> None:
@@ -119,7 +119,7 @@ class Pool:
         try:
             while True:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(_PATIENCE_SECONDS):
+                    async with asyncio.timeout(_IDLE_WAIT_SECONDS):
                         worker = await self._idle.get()
                     if worker.process.returncode is None or not worker.has_started:
                         return worker
@@ -131,7 +131,7 @@ class Pool:
             self._waiting -= 1
 
     async def _reclaim(self, worker: _Worker) -> None:
-        worker.send({"wish": "cancel"})
+        worker.send({"interrupt": "cancel"})
         try:
             async with asyncio.timeout(_GRACE_SECONDS):
                 while (await worker.read()).startswith(_NEWS):
@@ -152,11 +152,11 @@ class Pool:
         self._workers.discard(worker)
 
     def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
-        chore = asyncio.create_task(work)
-        self._chores.add(chore)
-        chore.add_done_callback(self._chores.discard)
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
 
 async def _relay(stop: asyncio.Event, worker: _Worker) -> None:
     await stop.wait()
-    worker.send({"wish": "stop"})
+    worker.send({"interrupt": "stop"})

@@ -88,9 +88,7 @@ class Tab:
         arguments = request.get("arguments", {})
         try:
             if action in _JOBS:
-                places = {key: str(getattr(files, key)) for key in ("start", "uploads", "base")}
-                job = {"action": action, "arguments": arguments, **places}
-                job["granted"] = [str(path) for path in files.granted]
+                job = {"action": action, "arguments": arguments, **vars(files)}
                 reply = await shared.pool.run(job, lambda news: self._send(number, news), stop)
             else:
                 require(action in _QUICK, f"There is no action {action!r}.")

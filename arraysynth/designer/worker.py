@@ -1,7 +1,7 @@
 """A process that does one job at a time, and can be interrupted in it.
 
-It reads lines of JSON: a job, or a wish to "stop" or "cancel" the last one. It writes lines of JSON
-with "news" while the job runs, and then one that ends it. A stop is the package's own
+It reads lines of JSON: a job, or an order to "stop" or "cancel" the last one. It writes lines of
+JSON with "news" while the job runs, and then one that ends it. A stop is the package's own
 Ctrl-C, so a solve returns the weights that it had reached.
 """
 
@@ -38,7 +38,7 @@ class _Cancelled(BaseException):
 @dataclass
 class _Job:
     request: Mapping[str, Any]
-    wish: str | None = None
+    order: str | None = None
     is_over: threading.Event = field(default_factory=threading.Event)
 
 
@@ -94,17 +94,17 @@ class _Worker:
     def _interrupt(self, number: int, frame: FrameType | None) -> None:
         job = self._running
         # A module that is half imported would spoil every later job.
-        if job is not None and job.wish and not is_importing(frame):
-            wish, job.wish = job.wish, None
-            raise KeyboardInterrupt if wish == "stop" else _Cancelled
+        if job is not None and job.order and not is_importing(frame):
+            order, job.order = job.order, None
+            raise KeyboardInterrupt if order == "stop" else _Cancelled
 
     def _read(self) -> None:
         job = _Job({})
         for line in self._source:
             request = json.loads(line)
-            if "wish" in request:
-                job.wish = request["wish"]
-                threading.Thread(target=_press, args=(job,), daemon=True).start()
+            if "interrupt" in request:
+                job.order = request["interrupt"]
+                threading.Thread(target=_interrupt_main, args=(job,), daemon=True).start()
             else:
                 self._jobs.put(job := _Job(request))
         # The server has gone. Any processes that a search started are in this one's own group.
@@ -118,9 +118,9 @@ class _Worker:
             self._sink.flush()
 
 
-def _press(job: _Job) -> None:
-    """Interrupt the main thread until it takes the job's wish."""
-    while job.wish and not job.is_over.is_set():
+def _interrupt_main(job: _Job) -> None:
+    """Interrupt the main thread until it takes the job's order."""
+    while job.order and not job.is_over.is_set():
         _thread.interrupt_main()
         job.is_over.wait(_RETRY_SECONDS)
 
