@@ -16,6 +16,7 @@ from arraysynth.plots import style
 from arraysynth.plots.curves import AXIS_LABELS
 from arraysynth.plots.data import Drawable, plot_data, weight_data
 from arraysynth.plots.maps import draw_pattern, in_front, map_view, on_sphere
+from arraysynth.plots.paths import Choice
 from arraysynth.plots.regions import Projection, draw_mask
 from arraysynth.plots.scales import LevelScale
 from arraysynth.plots.view import View
@@ -49,8 +50,7 @@ def main_beam(
     problem's azimuth and elevation or u and v, if it uses those, and it is marked as `uv_map` is.
     `range_db = 4` shows the ripple of a mesa. The other options are those of `cut`.
     """
-    options = polarization, port, relative_to, steer, frequency_ratio, frequency
-    view = _lit(map_view(design, range_db, *options, at_worst=False), radius)
+    view = _beam_view(design, Choice.among(locals()), range_db, radius)
     # A scale of a few dB shows only the top of the lobe.
     reach = radius or _close_reach(view, is_top=(range_db or 99) <= 10)
     side = int(np.clip(16 * math.radians(reach) / view.data.lobe, 161, math.sqrt(view.data.budget)))
@@ -93,8 +93,7 @@ def surface(
     from matplotlib import colormaps
     from matplotlib.colors import Normalize
 
-    options = polarization, port, relative_to, steer, frequency_ratio, frequency
-    view = _lit(map_view(design, range_db, *options, at_worst=False), radius)
+    view = _beam_view(design, Choice.among(locals()), range_db, radius)
     reach = radius or min(math.degrees(_SURFACE_LOBES * view.data.lobe), 90)
     rings = int(min(100, math.sqrt(view.data.budget / 2)))
     distance, turn = np.meshgrid(
@@ -168,7 +167,10 @@ def _pattern(result: Drawable, port: Port = "sum") -> Pattern:
     return Pattern(problem.array, weights, problem.element, steer=steer)
 
 
-def _lit(view: View, radius: float | None) -> View:
+def _beam_view(
+    design: Drawable, choice: Choice, range_db: float | None, radius: float | None
+) -> View:
+    view = map_view(design, choice, range_db, at_worst=False)
     style.check_number("radius", radius, 0, 180)
     require(view.data.weights.any(), "every weight is 0, so there is no beam. Use cut.")
     return view

@@ -23,6 +23,7 @@ from arraysynth.plots.style import (
     colour_bar,
     label,
     legend,
+    minus,
 )
 from arraysynth.result.design import Design
 from arraysynth.spec.problem import terms_of
@@ -186,5 +187,5 @@ def _frequency_text(match: PortMatch, ratio: float) -> str:
 
 def _worst_name(element: int, level_db: float) -> str:
     vswr = float(vswr_of(from_db(level_db)))
-    name = f"element {element}: {level_db:z.1f} dB".replace("-", "−")
+    name = minus(f"element {element}: {level_db:z.1f} dB")
     return f"{name}, VSWR {vswr:.2f}" if np.isfinite(vswr) else name

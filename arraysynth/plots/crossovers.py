@@ -7,6 +7,7 @@ import numpy as np
 from arraysynth.core.arrays import Floats
 from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import require_type
+from arraysynth.plots.curves import AXIS_LABELS
 from arraysynth.plots.style import (
     BROKEN,
     LEVELS,
@@ -16,6 +17,7 @@ from arraysynth.plots.style import (
     colour_bar,
     label,
     legend,
+    minus,
     plain_text,
 )
 from arraysynth.spec.quantities import RelativeTo
@@ -25,14 +27,7 @@ from arraysynth.studies.codebook.table import BeamTable, coverage_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_AXES = {
-    "azimuth": "Azimuth (°)",
-    "elevation": "Elevation (°)",
-    "theta": "θ (°)",
-    "phi": "φ (°)",
-    "u": "u",
-    "v": "v",
-}
+_AXES = AXIS_LABELS | {"theta": "θ (°)", "phi": "φ (°)", "u": "u", "v": "v"}
 _DISC = "θ cos φ (°)", "θ sin φ (°)"
 _MAP_NODES = 240
 _MOST_NAMED = 64
@@ -145,7 +140,7 @@ def _crossing(coverage: Coverage) -> str:
 
 
 def _number(level_db: float) -> str:
-    return f"{level_db:z.1f}".replace("-", "−")
+    return minus(f"{level_db:z.1f}")
 
 
 def _unit(coverage: Coverage) -> str:

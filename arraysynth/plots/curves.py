@@ -38,11 +38,6 @@ class Path:
         pole: Floats = np.cross(BORESIGHT if self.in_sines else self.origin, self.tangent)
         return pole
 
-    @property
-    def is_angle(self) -> bool:
-        """Whether positions along it are angles, which polar axes can show."""
-        return not self.in_sines
-
     def points(self, x: Floats) -> Floats:
         """Return the directions, shape (m, 3), at positions along the path."""
         if self.in_sines:
@@ -83,6 +78,7 @@ class ChartPath(Path):
 
     @property
     def is_angle(self) -> bool:
+        """Whether positions along it are angles, which polar axes can show."""
         return self.coordinates.system == "azel" and not self.slope
 
     def other(self, x: Floats) -> Floats:

@@ -21,11 +21,12 @@ from arraysynth.plots.limit_curves import (
     name_of,
     worst_marks,
 )
-from arraysynth.plots.paths import Choice, chosen_cut, positions_along
+from arraysynth.plots.paths import Choice, Cut, chosen_cut, positions_along
 from arraysynth.plots.style import level_range
 from arraysynth.plots.view import View
+from arraysynth.result.aim import span_of
 from arraysynth.result.conflict import Conflict
-from arraysynth.result.coordinates import NAMES, frequency_text
+from arraysynth.result.coordinates import NAMES
 from arraysynth.result.design import Design
 from arraysynth.spec.problem import Problem, label_of
 
@@ -92,7 +93,7 @@ def mask_curves(
     return _curves(view, path, len(problem.constraints), others, ())
 
 
-def _cut_for(data: PlotData, choice: Choice) -> tuple[View, Path]:
+def _cut_for(data: PlotData, choice: Choice) -> Cut:
     """Return the cut chosen, if this problem has it, or else one that shows some of the mask."""
     if choice != Choice():
         with suppress(InputError):
@@ -102,7 +103,7 @@ def _cut_for(data: PlotData, choice: Choice) -> tuple[View, Path]:
     owners = {limit.owner for limit in data.mask.regions}
     tightest = next((each.index for each in data.worst_points if each.index in owners), None)
     if tightest is None or any(view.contains(limit, points).any() for limit in view.bounded):
-        return view, path
+        return Cut(view, path)
     return chosen_cut(data, Choice(constraint=tightest))
 
 
@@ -118,7 +119,8 @@ def _curves(
     pattern_db = to_db(view.magnitude(points)) if has_weights else np.full(len(x), np.nan)
     others_db = {name: to_db(other.magnitude(points)) for name, other in compared.items()}
     limits, gains = list(limit_curves(view, path, x, stated)), list(gain_marks(view, path, stated))
-    band_db = dict(_band_curves(view, points)) if has_weights else {}
+    edges = view.band_edges if has_weights else {}
+    band_db = {name: to_db(edge.magnitude(points)) for name, edge in edges.items()}
     partial = {limit.owner for limit in view.regions if limit.frequencies}
     if band_db and any(each.scale != view.scale or each.owner in partial for each in limits):
         band_db = {}
@@ -172,17 +174,11 @@ def _compared(view: View, path: Path, others: Mapping[str, Design]) -> Iterator[
         with suppress(InputError):
             require(data.mask.model.antenna.lives_in_uv or not path.in_sines, "past the horizon")
             other = data.view(None, view.channel.polarization, view.channel.port)
-            ratio = view.ratio if problem.band and problem.band == shown.band else other.ratio
+            # One band in Hz spans other ratios on an array with another design frequency.
+            ratio = view.ratio * (span_of(problem)[1] / span_of(shown)[1])
+            ratio = ratio if problem.band and problem.band == shown.band else other.ratio
             beam = view.beam if problem.scan and shown.scan else other.beam
             yield name, dataclasses.replace(other, ratio=ratio, beam=beam).on_scale(view.scale)
-
-
-def _band_curves(view: View, points: Floats) -> Iterator[tuple[str, Floats]]:
-    problem = view.data.mask.problem
-    for ratio in problem.band.ratios(problem.array) if problem.band else ():
-        if abs(ratio - view.ratio) > 1e-6:
-            edge = dataclasses.replace(view, ratio=ratio)
-            yield frequency_text(problem, ratio), to_db(edge.magnitude(points))
 
 
 def _axis_label(path: Path) -> str:

@@ -24,7 +24,6 @@ from arraysynth.plots.mask_lines import (
 from arraysynth.plots.paths import Choice, chosen_cut, circle_through, heading, positions_along
 from arraysynth.plots.scales import LevelScale, level_label
 from arraysynth.plots.view import View
-from arraysynth.result.coordinates import frequency_text
 from arraysynth.spec.quantities import Port
 
 if TYPE_CHECKING:
@@ -78,9 +77,7 @@ def cut(
             as far out as a limit's own `frequencies` reach. Filters take any that they pass.
         frequency: The same in Hz. Only the limits that hold at that frequency are drawn.
     """
-    case = steer, frequency_ratio, frequency
-    choice = Choice(phi, constraint, along, polarization, port, relative_to, *case)
-    view, path = chosen_cut(plot_data(design), choice)
+    view, path = chosen_cut(plot_data(design), Choice.among(locals()))
     span = checked_span(span, scale, range_db)
     return draw_cut({"Pattern": view}, path, ax=ax, span=span, scale=scale, range_db=range_db)
 
@@ -101,9 +98,7 @@ def polar_cut(
     frequency: float | None = None,
 ) -> "Axes":
     """Draw `cut` in dB on polar axes, with 0° at the top. The options are those of `cut`."""
-    case = steer, frequency_ratio, frequency
-    choice = Choice(phi, constraint, along, polarization, port, relative_to, *case)
-    view, path = chosen_cut(plot_data(design), choice)
+    view, path = chosen_cut(plot_data(design), Choice.among(locals()))
     if isinstance(path, ChartPath) and not path.is_angle:
         require(along is None, f"along = {along!r} is no angle for polar axes. Use cut.")
         ahead = path.origin + 1e-3 * path.tangent * path.passes(view.beam) * (not path.slope)
@@ -113,8 +108,7 @@ def polar_cut(
         phi = float(np.degrees(np.arctan2(path.tangent[1], path.tangent[0])))
         path = heading(view, phi)
     checked_span(None, "db", range_db)
-    ax = style.axes_for(ax, style.SQUARE, "polar")
-    return _draw(ax, {"Pattern": view}, path, None, "db", range_db, {})
+    return draw_cut({"Pattern": view}, path, ax=ax, range_db=range_db, is_polar=True)
 
 
 def overlay(
@@ -144,9 +138,7 @@ def overlay(
         "designs must map labels to designs, as in {'Taylor': first, 'Optimum': second}.",
     )
     prepared = [plot_data(design, f"designs[{name!r}]") for name, design in designs.items()]
-    case = steer, frequency_ratio, frequency
-    choice = Choice(phi, constraint, along, polarization, port, relative_to, *case)
-    first, path = chosen_cut(prepared[0], choice)
+    first, path = chosen_cut(prepared[0], Choice.among(locals()))
     span = checked_span(span, scale, range_db)
     views: dict[str, View] = {}
     for name, data in zip(designs, prepared, strict=True):
@@ -166,20 +158,6 @@ def overlay(
     return draw_cut(views, path, ax=ax, span=span, scale=scale, range_db=range_db)
 
 
-def draw_cut(
-    views: dict[str, View],
-    path: Path,
-    *,
-    ax: "Axes | None",
-    span: tuple[float, float] | None = None,
-    scale: Scale = "db",
-    range_db: float | None = None,
-    marks: Mapping[str, Floats] | None = None,
-) -> "Axes":
-    """Draw named views along a path, under the mask of the first. `marks` names directions."""
-    return _draw(style.axes_for(ax), views, path, span, scale, range_db, marks or {})
-
-
 def checked_span(
     span: tuple[float, float] | None, scale: Scale, range_db: float | None
 ) -> tuple[float, float] | None:
@@ -196,25 +174,35 @@ def checked_span(
     return float(ends[0]), float(ends[1])
 
 
-def _draw(
-    ax: "Axes",
+def draw_cut(
     views: dict[str, View],
     path: Path,
-    span: tuple[float, float] | None,
-    scale: Scale,
-    range_db: float | None,
-    marks: Mapping[str, Floats],
+    *,
+    ax: "Axes | None",
+    span: tuple[float, float] | None = None,
+    scale: Scale = "db",
+    range_db: float | None = None,
+    marks: Mapping[str, Floats] | None = None,
+    is_polar: bool = False,
 ) -> "Axes":
-    view, is_polar = next(iter(views.values())), ax.name == "polar"
+    """Draw named views along a path, under the mask of the first. `marks` names directions."""
+    ax = style.axes_for(ax, style.SQUARE, "polar") if is_polar else style.axes_for(ax)
+    view, marks = next(iter(views.values())), marks or {}
     landmarks = list(marks.values())
     x = np.unique(
         np.hstack([positions_along(each, path, span, landmarks) for each in views.values()])
     )
     points = path.points(x)
-    edges = _band_edges(view) if len(views) == 1 else {}
+    edges = {
+        name.replace("design ", ""): edge
+        for name, edge in view.band_edges.items()
+        # A curve must not be drawn against limits that do not hold at its frequency.
+        if len(views) == 1 and edge.bounded == view.bounded
+    }
     curves = views | edges
     fields = {name: each.magnitude(points) for name, each in curves.items()}
-    lines, fixed = limit_lines(view, points), gains(view, path)
+    lines = limit_lines(view, points)
+    fixed = [(gain.point, float(from_db(gain.level_db)) / view.unit) for gain in gains(view, path)]
     named = np.concatenate([*lines.values(), [level for _, level in fixed]])
     named = named[named > 0]
     bottom, top = style.level_range(
@@ -252,28 +240,14 @@ def _draw(
         canvas.mark(point, view.magnitude(point), view.nearness, label=name, **square)
     unit = level_label(view.scale, linear=scale == "linear")
     style.label(ax, path.title + view.caption, path.axis_label, unit)
-    tick_lines = 1
     if is_polar:
         _label_polar(ax, x, path, unit)
-    elif isinstance(path, ChartPath) and path.slope:
-        tick_lines = 2
-        label_both_coordinates(ax, path)
-    if x[-1] - x[0] >= 120 and not is_polar:
-        ax.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10], nbins=7)
+    else:
+        set_position_ticks(ax, path, x[-1] - x[0])
+    tick_lines = 2 if isinstance(path, ChartPath) and path.slope else 1
     least = 2 if "Pattern" in views else 1
     style.legend(ax, least=least, columns=3 if is_polar else 5, lines=tick_lines)
     return ax
-
-
-def _band_edges(view: View) -> dict[str, View]:
-    problem = view.data.mask.problem
-    ratios = problem.band.ratios(problem.array) if problem.band else ()
-    return {
-        frequency_text(problem, each).replace("design ", ""): view.at(each)
-        for each in ratios
-        # A curve must not be drawn against limits that do not hold at its frequency.
-        if abs(each - view.ratio) > 1e-6 and view.at(each).bounded == view.bounded
-    }
 
 
 def _same_frequency(first: View, other: View) -> float:
@@ -286,14 +260,15 @@ def _same_frequency(first: View, other: View) -> float:
     return first.ratio
 
 
-def label_both_coordinates(ax: "Axes", path: ChartPath) -> None:
-    """Give each tick of a slanting cut its second coordinate too."""
-    digits = 2 if path.coordinates.system == "uv" else 1
-
-    def tick(value: float, _: object) -> str:
-        return f"{value:z.6g}\n{path.other(np.array(value)):z.{digits}f}".replace("-", "−")
-
-    ax.xaxis.set_major_formatter(tick)
+def set_position_ticks(ax: "Axes", path: Path, width: float) -> None:
+    """Put a wide cut's ticks on round angles, and give a slanting cut's both its coordinates."""
+    if width >= 120:
+        ax.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10], nbins=7)
+    if isinstance(path, ChartPath) and path.slope:
+        digits = 2 if path.coordinates.system == "uv" else 1
+        ax.xaxis.set_major_formatter(
+            lambda x, _: style.minus(f"{x:z.6g}\n{path.other(np.array(x)):z.{digits}f}")
+        )
 
 
 def _label_polar(ax: "Axes", x: Floats, path: Path, unit: str) -> None:
@@ -304,7 +279,7 @@ def _label_polar(ax: "Axes", x: Floats, path: Path, unit: str) -> None:
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)
     ticks = np.arange(30 * np.ceil(x[0] / 30), min(x[-1] + 1e-6, x[0] + 359), 30)
-    ax.set_xticks(np.radians(ticks), [f"{tick:z.0f}°".replace("-", "−") for tick in ticks])
+    ax.set_xticks(np.radians(ticks), [style.minus(f"{tick:z.0f}°") for tick in ticks])
     ax.set_thetalim(np.radians(x[0]), np.radians(x[-1]))
     bottom, top = ax.get_ylim()
     levels = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(bottom, top))

@@ -30,11 +30,7 @@ from arraysynth.plots.view import View
 from arraysynth.result.aim import beam_aim, focus_aim, holds_at, is_focused, span_of
 from arraysynth.result.beam import beam_kind, binds_the_beam, region_points
 from arraysynth.result.conflict import Conflict
-from arraysynth.result.coordinates import (
-    Coordinates,
-    coordinates_of,
-    point_of,
-)
+from arraysynth.result.coordinates import Coordinates, coordinates_of, point_of
 from arraysynth.result.design import Design, drives_of
 from arraysynth.result.driven import Driven
 from arraysynth.result.margins import Place
@@ -64,6 +60,11 @@ class WorstPoint:
     beam: Floats
     is_broken: bool
 
+    @classmethod
+    def at(cls, where: Samples, channel: Channel) -> "WorstPoint":
+        """Return the first of some samples, as a point that no constraint owns."""
+        return cls(None, channel, where.points[0], float(where.ratio[0]), where.beam[0], False)
+
 
 @dataclass(frozen=True, eq=False)
 class PlotData:
@@ -85,18 +86,26 @@ class PlotData:
         """Those that the problem uses."""
         return coordinates_of(self.mask.problem)
 
+    @property
+    def is_broken(self) -> bool:
+        """Whether the mask is broken in any direction."""
+        return any(worst.is_broken for worst in self.worst_points)
+
+    @property
+    def marked_points(self) -> list[WorstPoint]:
+        """The worst points that figures mark: those of regions, and any that are broken."""
+        owners = {limit.owner for limit in self.mask.regions}
+        return [each for each in self.worst_points if each.is_broken or each.index in owners]
+
     @cached_property
     def objective_point(self) -> WorstPoint | None:
         """Where `peak_sidelobe` or `coverage` has its value."""
         peak = self.mask.goal.peak
         where = worst_excess(peak, self.weights).where if peak and self.weights.any() else None
-        if peak is None or not where:
-            return None
-        case = float(where.ratio[0]), where.beam[0]
-        return WorstPoint(None, peak.channel, where.points[0], *case, False)
+        return WorstPoint.at(where, peak.channel) if peak and where else None
 
     @cached_property
-    def served(self) -> Floats:
+    def coverage_points(self) -> Floats:
         """Directions, shape (m, 3), over the floors of a shaped beam. Any other has none."""
         floors = list(filter(binds_the_beam, self.mask.floors))
         if not floors or beam_kind(self.mask.problem) != "shaped":
@@ -243,7 +252,7 @@ def weight_data(result: Drawable, name: str = "design") -> PlotData:
 def _prepared(result: Drawable) -> PlotData:
     if isinstance(result, Pattern):
         mask = Mask(Problem(result.array, element=result.element, steer=direction_of(result.beam)))
-        return PlotData(mask, result.weights * mask.model.steering.conj())
+        return PlotData(mask, mask.model.unsteered(result.weights))
     mask = Mask(result.problem)
     points: list[WorstPoint] = []
     near: list[WorstPoint] = []

@@ -7,7 +7,7 @@ import numpy as np
 from arraysynth.analysis.grating import lattice_repeats
 from arraysynth.core import limits
 from arraysynth.core.arrays import Floats
-from arraysynth.core.errors import require
+from arraysynth.core.errors import InputError
 from arraysynth.geometry.directions import from_angles, from_azel
 from arraysynth.geometry.plane import flat_layout, plane_of
 from arraysynth.mask.model import ArrayModel
@@ -34,12 +34,10 @@ def grating_lobes(design: Drawable, *, ax: "Axes | None" = None) -> "Axes":
     """
     model = plot_data(design).mask.model
     layout = flat_layout(model.array)
-    require(
-        layout is not None and layout.lattice is not None and len(layout) > 1,
-        "the array is not on a lattice, so it has no grating lobes. Use uv_map or cut.",
-    )
-    assert layout is not None
-    assert layout.lattice is not None
+    if layout is None or layout.lattice is None or len(layout) == 1:
+        raise InputError(
+            "the array is not on a lattice, so it has no grating lobes. Use uv_map or cut."
+        )
     rank = len(layout.lattice.basis)
     axes = (np.eye(3) if layout is model.array else plane_of(model.array).axes)[:rank]
     cases = model.cases

@@ -1,7 +1,6 @@
 """The pattern over two dimensions as plain numbers: a map with the mask's edges, and a surface."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,12 +10,13 @@ from arraysynth.core.arrays import Floats, to_db
 from arraysynth.core.errors import require
 from arraysynth.geometry.directions import from_angles, from_azel, from_uv, tilted_axes
 from arraysynth.plots.data import PlotData, plot_data
-from arraysynth.plots.maps import in_front, on_sphere
-from arraysynth.plots.regions import _outline
+from arraysynth.plots.maps import centred_axes, in_front, on_sphere
+from arraysynth.plots.regions import joined, region_outline
 from arraysynth.plots.scales import LevelScale
 from arraysynth.plots.style import level_range
 from arraysynth.plots.view import View
 from arraysynth.result.conflict import Conflict
+from arraysynth.result.coordinates import Coordinates
 from arraysynth.result.design import Design
 
 Projection = Literal["uv", "sphere"]
@@ -73,20 +73,21 @@ def map_grid(result: Design | Conflict, projection: Projection | None = None) ->
     view = data.view().worst_case().on_scale()
     projection = projection or ("uv" if data.is_flat else "sphere")
     if projection == "uv":
-        (x, y), notes = _axes(data, (2, 2), _MAP_SAMPLES)
-        u, v = np.meshgrid(x, y)
-        points = np.where((np.hypot(u, v) <= 1)[..., None], from_uv(u, v), np.nan)
+        x, y, notes = _axes(data, 2, 2, _MAP_SAMPLES)
+        points = Coordinates("uv").directions(*np.meshgrid(x, y))
         notes += ["The back of the array is not shown."] * (not data.is_flat)
     else:
-        (x, y), notes = _axes(data, (2 * np.pi, np.pi), _MAP_SAMPLES)
+        x, y, notes = _axes(data, 2 * np.pi, np.pi, _MAP_SAMPLES)
         x, y = np.degrees(x), np.degrees(y)
         points = from_azel(*np.meshgrid(x, y))
     project = in_front if projection == "uv" else on_sphere
-    levels_db = _levels_db(view, points)
-    bottom, top = level_range(levels_db, None)
+    field = view.magnitude(points) if data.weights.any() else np.full(points.shape[:-1], np.nan)
+    levels_db = to_db(field)
     frame = data.mask.model.frame_at(view.beam)
     regions = dict.fromkeys(limit.region for limit in view.bounded)
-    arcs = [arc for region in regions for arc in _outline(region, frame, projection == "sphere")]
+    arcs = [
+        arc for region in regions for arc in region_outline(region, frame, projection == "sphere")
+    ]
     worst = [each.point for each in view.worst_points if each.is_broken]
     return MapGrid(
         projection,
@@ -95,11 +96,11 @@ def map_grid(result: Design | Conflict, projection: Projection | None = None) ->
         x,
         y,
         levels_db,
-        (bottom, top),
-        _broken(view, points, levels_db),
-        _joined([arc for arc in arcs if len(arc) > 1], project),
-        _joined([arc for arc in arcs if len(arc) == 1], project),
-        _joined([point[None] for point in worst], project),
+        level_range(levels_db, None),
+        _broken(view, points, field),
+        joined([arc for arc in arcs if len(arc) > 1], project),
+        joined([arc for arc in arcs if len(arc) == 1], project),
+        joined([point[None] for point in worst], project),
         _described(view) + notes,
     )
 
@@ -110,18 +111,18 @@ def surface_grid(result: Design | Conflict) -> Surface:
     require(data.weights.any(), "No weights come near to the mask, so there is no pattern.")
     view, is_polar = data.view().worst_case().on_scale(), data.is_line or not data.is_flat
     if is_polar:
-        (around, away), notes = _axes(data, (2 * np.pi, np.pi), _SURFACE_SAMPLES)
+        around, away, notes = _axes(data, 2 * np.pi, np.pi, _SURFACE_SAMPLES)
         phi, theta = np.meshgrid(np.degrees(around), np.degrees(away) + 90)
         # A line's lobes are cones about it, and other lobes ring the beam.
         pole = np.array([1.0, 0.0, 0.0]) if data.is_line else view.beam
         points = from_angles(theta, phi) @ tilted_axes(pole)
     else:
-        (across, up), notes = _axes(data, (2, 2), _SURFACE_SAMPLES)
+        across, up, notes = _axes(data, 2, 2, _SURFACE_SAMPLES)
         u, v = np.meshgrid(across, up)
         # The corners of the grid are drawn in to the horizon, which gives the surface a clean rim.
         reach = np.maximum(np.hypot(u, v), 1)
         points = from_uv(u / reach, v / reach)
-    levels_db = _levels_db(view, points)
+    levels_db = to_db(view.magnitude(points))
     bottom, top = level_range(levels_db, None)
     levels_db = np.fmax(levels_db, bottom)
     x, y, z = np.moveaxis(points, -1, 0) * ((levels_db - bottom) if is_polar else 1)
@@ -139,21 +140,12 @@ def surface_grid(result: Design | Conflict) -> Surface:
 
 
 def _axes(
-    data: PlotData, sizes: tuple[float, float], counts: tuple[int, int]
-) -> tuple[list[Floats], list[str]]:
+    data: PlotData, width: float, height: float, counts: tuple[int, int]
+) -> tuple[Floats, Floats, list[str]]:
     """Return the two centred axes of a grid, and a note if lobes can slip through it."""
-    area = sizes[0] * sizes[1]
-    wanted = np.clip(area * (_PER_LOBE / data.lobe) ** 2, *counts)
-    step = math.sqrt(area / min(wanted, data.budget))
-    # An odd count keeps a node on the middle, where the beam usually is.
-    axes = [np.linspace(-size / 2, size / 2, 2 * int(size / step / 2) + 1) for size in sizes]
-    return axes, ["It is undersampled, so some lobes are missed."] * (step > data.lobe / 1.5)
-
-
-def _levels_db(view: View, points: Floats) -> Floats:
-    if not view.data.weights.any():
-        return np.full(points.shape[:-1], np.nan)
-    return to_db(view.magnitude(points))
+    wanted = np.clip(width * height * (_PER_LOBE / data.lobe) ** 2, *counts)
+    x, y, is_undersampled = centred_axes(data, width, height, math.sqrt(width * height / wanted))
+    return x, y, ["It is undersampled, so some lobes are missed."] * is_undersampled
 
 
 def _described(view: View) -> list[str]:
@@ -161,19 +153,8 @@ def _described(view: View) -> list[str]:
     return [f"{caption[0].upper()}{caption[1:]}."] if caption else []
 
 
-def _broken(view: View, points: Floats, levels_db: Floats) -> Floats | None:
+def _broken(view: View, points: Floats, field: Floats) -> Floats | None:
     owners = {each.index for each in view.data.worst_points if each.is_broken}
-    is_broken = np.zeros(levels_db.size, dtype=bool)
-    for limit in view.regions:
-        if limit.owner in owners and view.data.weights.any():
-            allowed = view.limit(limit, points.reshape(-1, 3), robust=True)
-            over = levels_db.ravel() - to_db(allowed)
-            is_broken |= (-over if limit.is_floor else over) > view.data.mask.problem.tolerance_db
-    return np.where(is_broken, 1.0, np.nan).reshape(levels_db.shape) if is_broken.any() else None
-
-
-def _joined(
-    curves: list[Floats], project: Callable[[Floats], tuple[Floats, Floats]]
-) -> list[Floats]:
-    pieces = [np.column_stack([np.array(project(curve)), [np.nan, np.nan]]) for curve in curves]
-    return list(np.hstack([np.empty((2, 0)), *pieces]))
+    limits = [limit for limit in view.regions if limit.owner in owners and view.data.weights.any()]
+    is_broken = view.breaks_mask(points.reshape(-1, 3), field.ravel(), limits)
+    return np.where(is_broken, 1.0, np.nan).reshape(field.shape) if is_broken.any() else None

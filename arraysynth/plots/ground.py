@@ -18,10 +18,11 @@ from arraysynth.fields.antenna import Polarization
 from arraysynth.geometry.directions import Direction
 from arraysynth.plots import style
 from arraysynth.plots.data import Drawable, plot_data
+from arraysynth.plots.maps import chosen_view
+from arraysynth.plots.paths import Choice
 from arraysynth.plots.regions import mark_worst_points
 from arraysynth.plots.scales import LevelScale
 from arraysynth.plots.view import View
-from arraysynth.result.driven import ratio_of
 from arraysynth.spec.quantities import Port
 from arraysynth.spec.region import Edge, Region
 
@@ -75,11 +76,9 @@ def ground_contours(
         relative_to is None or relative_to in choices,
         f"relative_to = {relative_to!r} is unknown. Give one of {', '.join(map(repr, choices))}.",
     )
-    view = data.view(None, polarization, port)
-    ratio = ratio_of(data.mask.problem, frequency, frequency_ratio)
-    view = (view.worst_case() if steer is None and ratio is None else view).in_case(steer, ratio)
     relative_to = "half_space" if half_space and relative_to == "isotropic" else relative_to
-    view = view.on_scale("absolute" if relative_to == "peak" else relative_to)
+    scale = "absolute" if relative_to == "peak" else relative_to
+    view = chosen_view(data, Choice.among(locals() | {"relative_to": scale}))
     satellite = _chosen(view, satellite)
     limb, paths = Rim.of(satellite, 0.0), _paths(outlines)
     across, up = _extent(view, limb)
@@ -131,14 +130,13 @@ def _chosen(view: View, given: Satellite | None) -> Satellite:
 
 def _position(satellite: Satellite) -> str:
     east, north = math.remainder(satellite.longitude, 360), satellite.latitude
-    place = f"{abs(east):g}° {'EW'[east < 0]}" + f", {abs(north):g}° {'NS'[north < 0]}" * bool(
-        north
-    )
+    place = f"{abs(east):g}° {'EW'[east < 0]}"
+    place += f", {abs(north):g}° {'NS'[north < 0]}" * bool(north)
     return f"From {satellite.altitude_km:,.0f} km above {place}"
 
 
 def _number(value: float) -> str:
-    return f"{value:zg}".replace("-", "−")
+    return style.minus(f"{value:zg}")
 
 
 def _paths(outlines: Any) -> list[Floats]:

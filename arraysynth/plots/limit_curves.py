@@ -9,6 +9,7 @@ from arraysynth.core.arrays import Floats, from_db, to_db
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.plots.curves import Path
 from arraysynth.plots.handles import EdgeHandle, edge_handles
+from arraysynth.plots.mask_lines import gains
 from arraysynth.plots.view import View
 from arraysynth.spec.changes import Change, levels_of
 from arraysynth.spec.problem import Problem, objective_of
@@ -95,22 +96,12 @@ def limit_curves(view: View, path: Path, x: Floats, stated: int) -> Iterator[Lim
 
 def gain_marks(view: View, path: Path, stated: int) -> Iterator[Mark]:
     """Yield each fixed gain and difference lobe that a cut meets."""
-    mask, lobes, is_absolute = view.data.mask, view.data.mask.lobes, view.scale == "absolute"
-    marks: list[tuple[int | None, Floats, float]] = [
-        (lobes.owner, at.point, lobes.level_db)
-        for at in view.worst_points
-        if lobes and lobes.owner == at.index
-    ]
-    for limit in mask.equalities:
-        where = limit.response.where
-        is_here = where and len(where) == 1 and view.is_at(where.ratio[0], where.beam[0])
-        if where and is_here and view.shows(limit.response.channel):
-            marks.append((limit.owner, where.points[0], limit.level_db))
-    for owner, point, level_db in marks if is_absolute or view.data.weights.any() else ():
-        if owner is not None and path.passes(point, view.nearness):
+    problem, is_absolute = view.data.mask.problem, view.scale == "absolute"
+    for owner, point, level_db in gains(view, path):
+        if owner is not None and (is_absolute or view.data.weights.any()):
             # On a relative scale, a gain would spring back from wherever it was dragged.
-            levels = levels_of(mask.problem, owner, "level_db") * (is_absolute and owner < stated)
-            name, level_db = name_of(mask.problem, owner), level_db - float(to_db(view.unit))
+            levels = levels_of(problem, owner, "level_db") * (is_absolute and owner < stated)
+            name, level_db = name_of(problem, owner), level_db - float(to_db(view.unit))
             yield Mark(owner, name, path.position(point), level_db, levels)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arraysynth.core.arrays import Floats, to_db
+from arraysynth.core.arrays import Bools, Floats, to_db
 from arraysynth.core.errors import InputError, require
 from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.pattern import Pattern
@@ -13,10 +13,13 @@ from arraysynth.fields.transform import steering
 from arraysynth.geometry.directions import Direction, from_angles, from_azel, from_uv, to_azel
 from arraysynth.geometry.plane import flat_layout, plane_of
 from arraysynth.plots import style
+from arraysynth.plots.curves import AXIS_LABELS
 from arraysynth.plots.data import Drawable, PlotData, plot_data, weight_data
+from arraysynth.plots.paths import Choice
 from arraysynth.plots.regions import draw_mask
 from arraysynth.plots.scales import LevelScale
 from arraysynth.plots.view import View
+from arraysynth.result.coordinates import Coordinates
 from arraysynth.result.driven import ratio_of
 from arraysynth.spec.quantities import Port
 
@@ -26,7 +29,6 @@ if TYPE_CHECKING:
 _PER_LOBE = 5
 _LEAST_SIDE = 300
 HORIZON = from_angles(90, np.arange(361.0))[:, :2].T
-_U, _V = "u = sin θ cos φ", "v = sin θ sin φ"
 
 
 def uv_map(
@@ -47,11 +49,10 @@ def uv_map(
     band or a scan sector it shows by default the worst violation's case. The options are those of
     `cut`. A line array has no map. A panel that faces away from +z is drawn in its own axes.
     """
-    options = polarization, port, relative_to, steer, frequency_ratio, frequency
-    view = map_view(design, range_db, *options)
-    u, v, note = map_grid(view.data, (-1, 1), (-1, 1))
+    view = map_view(design, Choice.among(locals()), range_db)
+    u, v, note = _grid(view.data, 2, 2)
     ax = style.axes_for(ax, style.SQUARE)
-    points = np.where((np.hypot(u, v) <= 1)[..., None], from_uv(u, v), np.nan)
+    points = Coordinates("uv").directions(u, v)
     axes = np.eye(3) if view.data.is_flat else view.data.own_axes.rows
     is_own = bool((axes != np.eye(3)).any())
     draw_pattern(ax, view, u, v, points @ axes, range_db)
@@ -61,7 +62,7 @@ def uv_map(
     ax.plot(*HORIZON, color=style.MASK, lw=1.2)
     for elevation in (-60, -30, 30, 60):
         rim = 1.09 * from_azel(90, elevation)
-        text = f"{elevation}°".replace("-", "−")
+        text = style.minus(f"{elevation}°")
         ax.text(rim[0], rim[1], text, ha="center", va="center", size="x-small", color=style.MASK)
     draw_mask(ax, view, lambda points: in_front(points @ axes.T), shows_horizon=is_own)
     ax.set(xlim=(-1.06, 1.06), ylim=(-1.06, 1.06))
@@ -88,8 +89,7 @@ def sphere_map(
 
     It is marked as `uv_map` is, and the options are those of `cut`.
     """
-    options = polarization, port, relative_to, steer, frequency_ratio, frequency
-    view = map_view(design, range_db, *options)
+    view = map_view(design, Choice.among(locals()), range_db)
     return draw_azel_map(view, ax=ax, range_db=range_db)
 
 
@@ -98,8 +98,7 @@ def draw_azel_map(
 ) -> "Axes":
     """Draw a view over azimuth and elevation: all round, or only in `front` of the array."""
     reach = 90 if front else 180
-    across = -math.radians(reach), math.radians(reach)
-    azimuth, elevation, note = map_grid(view.data, across, (-np.pi / 2, np.pi / 2))
+    azimuth, elevation, note = _grid(view.data, math.radians(2 * reach), np.pi)
     azimuth, elevation = np.degrees(azimuth), np.degrees(elevation)
     ax = style.axes_for(ax)
     draw_pattern(ax, view, azimuth, elevation, from_azel(azimuth, elevation), range_db)
@@ -137,7 +136,7 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
     if array.is_line:
         name = names[0] if is_own or beam[1] else "u = sin θ"
         return _line_periods(style.axes_for(ax), view, reach, corners[:, 0], range_db, name)
-    u, v, note = map_grid(view.data, (-reach, reach), (-reach, reach), per_lobe=3)
+    u, v, note = _grid(view.data, 2 * reach, 2 * reach, per_lobe=3)
     ax = style.axes_for(ax, style.SQUARE)
     draw_levels(ax, u, v, view.magnitude(from_uv(u, v)), range_db, "Array factor (dB)")
     ax.plot(*HORIZON, color="white", lw=1.2)
@@ -147,48 +146,48 @@ def periods(design: Drawable, *, ax: "Axes | None" = None, range_db: float | Non
 
 
 def map_view(
-    design: Drawable,
-    range_db: float | None,
-    polarization: Polarization | None,
-    port: Port | None,
-    relative_to: LevelScale | None,
-    steer: Direction | None,
-    frequency_ratio: float | None,
-    frequency: float | None,
-    *,
-    at_worst: bool = True,
+    design: Drawable, choice: Choice, range_db: float | None, *, at_worst: bool = True
 ) -> View:
-    """Return the view that a map shows, or say why there is none.
-
-    With `at_worst`, its case is that of any worst violation, unless another is given.
-    """
+    """Return the view that a map shows, or say why there is none."""
     data = plot_data(design)
     require(not data.is_line, "a line array's pattern is the v = 0 cut, with no map. Use cut.")
     style.check_number("range_db", range_db, 0, 400)
-    view = data.view(None, polarization, port)
-    ratio = ratio_of(data.mask.problem, frequency, frequency_ratio)
-    if at_worst and steer is None and ratio is None:
+    return chosen_view(data, choice, at_worst=at_worst)
+
+
+def chosen_view(data: PlotData, choice: Choice, *, at_worst: bool = True) -> View:
+    """Return the view asked for. With `at_worst`, its default case is any worst violation's."""
+    view = data.view(None, choice.polarization, choice.port)
+    ratio = ratio_of(data.mask.problem, choice.frequency, choice.frequency_ratio)
+    if at_worst and choice.steer is None and ratio is None:
         view = view.worst_case()
-    return view.in_case(steer, ratio).on_scale(relative_to)
+    return view.in_case(choice.steer, ratio).on_scale(choice.relative_to)
 
 
-def map_grid(
-    data: PlotData, x: tuple[float, float], y: tuple[float, float], per_lobe: float = _PER_LOBE
-) -> tuple[Floats, Floats, str]:
-    """Return a grid of square cells, and a note for the title if lobes can slip through it."""
-    width, height = x[1] - x[0], y[1] - y[0]
-    step = min(data.lobe / per_lobe, height / _LEAST_SIDE)
+def centred_axes(
+    data: PlotData, width: float, height: float, step: float
+) -> tuple[Floats, Floats, bool]:
+    """Return a grid's axes, as near `step` as the budget allows, and whether lobes slip through."""
     step = max(step, math.sqrt(width * height / data.budget))
     # An odd count keeps a node on the middle, where the beam usually is.
-    across, up = (2 * int(size / step / 2) + 1 for size in (width, height))
-    columns, rows = np.meshgrid(np.linspace(*x, across), np.linspace(*y, up))
-    return columns, rows, " (undersampled)" * (step > data.lobe / 1.5)
+    x, y = (np.linspace(-half, half, 2 * int(half / step) + 1) for half in (width / 2, height / 2))
+    return x, y, step > data.lobe / 1.5
+
+
+def _grid(
+    data: PlotData, width: float, height: float, per_lobe: float = _PER_LOBE
+) -> tuple[Floats, Floats, str]:
+    """Return a grid of square cells, and a note for the title if lobes can slip through it."""
+    step = min(data.lobe / per_lobe, height / _LEAST_SIDE)
+    x, y, is_undersampled = centred_axes(data, width, height, step)
+    columns, rows = np.meshgrid(x, y)
+    return columns, rows, " (undersampled)" * is_undersampled
 
 
 def draw_levels(
     ax: "Axes", x: Floats, y: Floats, field: Floats, range_db: float | None, name: str
-) -> tuple[float, float]:
-    """Draw a field in dB on a grid, with its colour bar, and return the ends of its scale."""
+) -> None:
+    """Draw a field in dB on a grid, with its colour bar."""
     levels_db = to_db(field)
     bottom, top = style.level_range(levels_db, range_db)
     known_db = levels_db[np.isfinite(levels_db)][::7]
@@ -200,7 +199,15 @@ def draw_levels(
         np.maximum(levels_db, bottom), cmap=style.LEVELS, vmin=bottom, vmax=top, **cells(x, y)
     )
     style.colour_bar(ax, image, name)
-    return bottom, top
+
+
+def draw_broken(ax: "Axes", x: Floats, y: Floats, is_broken: Bools, zorder: float = 0) -> None:
+    """Tint the cells of a grid in which a limit is broken, and leave the rest."""
+    from matplotlib.colors import to_rgba
+
+    red = np.full((*is_broken.shape, 4), to_rgba(style.BROKEN, 0.7))
+    red[..., 3] *= is_broken
+    ax.imshow(red, label="Violation", zorder=zorder, **cells(x, y))
 
 
 def cells(x: Floats, y: Floats) -> dict[str, Any]:
@@ -216,16 +223,16 @@ def draw_pattern(
     """Draw a view on a grid with its violations in red, and return its field."""
     field = view.magnitude(points)
     draw_levels(ax, x, y, field, range_db, view.level_label)
-    if any(worst.is_broken for worst in view.data.worst_points):
+    if view.data.is_broken:
         is_broken = view.breaks_mask(points.reshape(-1, 3), field.ravel()).reshape(field.shape)
-        ax.imshow(style.red_where(is_broken), label="Violation", **cells(x, y))
+        draw_broken(ax, x, y, is_broken)
     return field
 
 
 def sine_names(axes: Floats) -> tuple[str, str]:
     """Return the labels of a map in the sines along the first two of some axes."""
     if np.array_equal(axes[:2], np.eye(3)[:2]):
-        return _U, _V
+        return AXIS_LABELS["u"], AXIS_LABELS["v"]
     across, up = (f"Direction cosine along {style.axis_name(axis)}" for axis in axes[:2])
     return across, up
 

@@ -1,8 +1,8 @@
 """The mask along a cut: its limits, its gains and its violations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from arraysynth.plots import style
 from arraysynth.plots.curves import Path
 from arraysynth.plots.view import View
 from arraysynth.result.aim import gains_of, holds_at
+from arraysynth.spec.problem import terms_of
+from arraysynth.spec.quantities import FieldAt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +44,14 @@ class Canvas:
         if self.path.passes(point, within) and self.x[0] - 1e-6 <= where <= self.x[-1] + 1e-6:
             level = np.maximum(self.height(np.asarray(field)), self.ax.get_ylim()[0])
             self.ax.plot(self.across(where), level, zorder=6, clip_on=False, **options)  # type: ignore[arg-type]
+
+
+class Gain(NamedTuple):
+    """The absolute level at which the constraint of index `owner` holds one direction."""
+
+    owner: int | None
+    point: Floats
+    level_db: float
 
 
 def limit_lines(view: View, points: Floats, other: View | None = None) -> dict[str, Floats]:
@@ -76,23 +86,26 @@ def moved_limits(
     }
 
 
-def gains(view: View, path: Path) -> list[tuple[Floats, float]]:
-    """Return the direction and the level of each fixed gain or difference lobe on the path."""
+def gains(view: View, path: Path) -> list[Gain]:
+    """Return each fixed gain or difference lobe on the path."""
+    return [gain for gain in _gains(view) if path.passes(gain.point, view.nearness)]
+
+
+def _gains(view: View) -> Iterator[Gain]:
     mask, lobes = view.data.mask, view.data.mask.lobes
-    marks = [
-        (at.point, lobes.level_db) for at in view.worst_points if lobes and lobes.owner == at.index
-    ]
+    for worst in view.worst_points:
+        if lobes and lobes.owner == worst.index:
+            yield Gain(lobes.owner, worst.point, lobes.level_db)
     for limit in mask.equalities:
         at = limit.response.where
-        if at and view.shows(limit.response.channel) and view.is_at(at.ratio[0], at.beam[0]):
-            marks.append((at.points[0], limit.level_db))
-    marks += [
-        (point, level_db)
-        for point, gain, level_db in (gains_of(mask) if mask.problem.filters else ())
-        if view.shows(gain.channel) and holds_at(mask.problem, gain.frequencies, view.ratio)
-    ]
-    on_path = (mark for mark in marks if path.passes(mark[0], view.nearness))
-    return [(at, float(from_db(level_db)) / view.unit) for at, level_db in on_path]
+        # A sum over several directions fixes the level at none of them.
+        is_here = at and len(at) == 1 and view.is_at(at.ratio[0], at.beam[0])
+        if at and is_here and view.shows(limit.response.channel):
+            yield Gain(limit.owner, at.points[0], limit.level_db)
+    owners = {term.quantity: term.owner for term in terms_of(mask.problem, FieldAt)}
+    for point, gain, level_db in gains_of(mask) if mask.problem.filters else ():
+        if view.shows(gain.channel) and holds_at(mask.problem, gain.frequencies, view.ratio):
+            yield Gain(owners[gain], point, level_db)
 
 
 def draw_limits(canvas: Canvas, lines: dict[str, Floats]) -> None:
@@ -122,13 +135,9 @@ def draw_violations(canvas: Canvas, view: View, points: Floats, field: Floats) -
     if is_broken.any():
         marked = np.where(is_broken, field, np.nan)
         canvas.plot(marked, color=style.BROKEN, lw=1.9, label="Violation", zorder=5)
-    owners = {limit.owner for limit in view.regions}
-    for worst in view.worst_points:
-        if worst.is_broken or worst.index in owners:
-            name, mark = (
-                ("Worst", style.WORST) if worst.is_broken else ("Least room", style.LEAST_ROOM)
-            )
-            canvas.mark(worst.point, view.magnitude(worst.point), view.nearness, label=name, **mark)
+    for worst in view.marked_points:
+        name, mark = ("Worst", style.WORST) if worst.is_broken else ("Least room", style.LEAST_ROOM)
+        canvas.mark(worst.point, view.magnitude(worst.point), view.nearness, label=name, **mark)
 
 
 def _too_narrow(x: Floats, line: Floats, step: float, is_floor: bool) -> Bools:

@@ -12,10 +12,10 @@ from arraysynth.fields.facing import SPREAD
 from arraysynth.geometry.layouts import Units
 from arraysynth.plots import style
 from arraysynth.plots.data import Drawable, PlotData, WorstPoint, plot_data
-from arraysynth.plots.maps import cells
+from arraysynth.plots.maps import cells, draw_broken
 from arraysynth.plots.paths import indices_of
-from arraysynth.plots.regions import mark_place
-from arraysynth.plots.sections import Extent, Section, chosen_section, places_of
+from arraysynth.plots.regions import edge_style, mark_place
+from arraysynth.plots.sections import Extent, Section, chosen_section, marked_near_points, places_of
 from arraysynth.result.coordinates import frequency_text, position_units
 from arraysynth.result.driven import ratio_of
 from arraysynth.spec.problem import label_of
@@ -34,7 +34,7 @@ _TERMS, _FEWEST_SAMPLES = 2.5e7, 100**2
 _CLOSE = 0.75
 _OWN_RANGE_DB = 40.0
 # A place that covers no more cells than this is too small to outline.
-_SPECK_CELLS = 6
+_TOO_FEW_CELLS = 6
 
 
 def near_field(
@@ -95,7 +95,7 @@ def near_field(
     (left, right), (low, high) = section.ends * wavelength
     is_slim = not 0.2 < (high - low) / (right - left) < 5
     ax.set(xlim=(left, right), ylim=(low, high), aspect="auto" if is_slim else "equal")
-    at = f"{round(section.at, 3) * wavelength:z.4g}".replace("-", "−")
+    at = style.minus(f"{round(section.at, 3) * wavelength:z.4g}")
     parts = [frequency_text(problem, ratio)] * bool(problem.band)
     parts += ["every weight is 0"] * (not data.weights.any())
     title = f"Near field at {'xyz'[section.axis]} = {at} {units}{note}"
@@ -183,17 +183,17 @@ def _draw_volumes(
         if not inside.any():
             continue
         is_floor = term.key == "min_db"
-        name, colour = ("Floor", style.FLOOR) if is_floor else ("Ceiling", "white")
-        if inside.sum() <= _SPECK_CELLS:
+        colour = edge_style(is_floor)["color"]
+        if inside.sum() <= _TOO_FEW_CELLS:
             ax.plot(*(each[inside].mean() for each in grid), "s", mfc="none", mec=colour, ms=6)
         elif not inside.all():
             ax.contour(*grid, distances, [0.75 * step], colors=colour, linewidths=1)
         edge = [withStroke(linewidth=2.4, foreground=style.MASK)] * (not is_floor)
-        ax.plot([], [], color=colour, lw=1, label=name, path_effects=edge)
+        ax.plot([], [], lw=1, path_effects=edge, **edge_style(is_floor))
         past_db = (levels_db - term.level_db) * (-1 if is_floor else 1)
         is_broken |= inside & (past_db > problem.tolerance_db) & (term.owner in broken)
     if is_broken.any():
-        ax.imshow(style.red_where(is_broken), label="Violation", zorder=2.5, **cells(*grid))
+        draw_broken(ax, *grid, is_broken, zorder=2.5)
 
 
 def _mark_points(
@@ -206,11 +206,8 @@ def _mark_points(
         return np.asarray(np.abs(points[..., section.axis] - section.at) < 0.75 * step)
 
     positions = problem.array.positions[data.live]
-    if (
-        positions[:, section.axis].min() - step
-        <= section.at
-        <= positions[:, section.axis].max() + step
-    ):
+    depths = positions[:, section.axis]
+    if depths.min() - step <= section.at <= depths.max() + step:
         places = np.unique(positions[:, free].round(6), axis=0) * wavelength
         ax.plot(*places.T, ".", color=style.MASK, ms=3, label="Elements")
     for term, volume in places_of(problem, ratio):
@@ -224,9 +221,8 @@ def _mark_points(
             }
             name = "Focus" + ", off the plane" * (not is_on)
             ax.plot(*volume.origin[free] * wavelength, "o", label=name, zorder=3, **ring)
-    owners = {term.owner for term, _ in places_of(problem) if term.key != "level_db"}
-    for worst in data.near_points:
-        if (worst.is_broken or worst.index in owners) and abs(worst.ratio - ratio) < 1e-9:
+    for worst in marked_near_points(data):
+        if abs(worst.ratio - ratio) < 1e-9:
             across, up = worst.point[free] * wavelength
             is_off = not is_on_plane(worst.point)
             if worst.is_broken or not is_off:

@@ -1,9 +1,10 @@
 """How the curve of a cut is chosen, and where it is sampled."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from arraysynth.plots.curves import AXIS_LABELS, ON_PATH, ChartPath, Path, chart
 from arraysynth.plots.data import PlotData, WorstPoint
 from arraysynth.plots.scales import LevelScale
 from arraysynth.plots.sections import places_of
-from arraysynth.plots.style import check_number
+from arraysynth.plots.style import check_number, minus
 from arraysynth.plots.view import View
 from arraysynth.result.coordinates import NAMES, Coordinates, coordinates_of
 from arraysynth.result.driven import ratio_of
@@ -42,7 +43,7 @@ _GROUND_LOBES = 5
 
 @dataclass(frozen=True)
 class Choice:
-    """The options of `cut` that say which pattern is cut, and where."""
+    """The options of `cut` that say which pattern is shown, and where it is cut."""
 
     phi: float | None = None
     constraint: int | str | None = None
@@ -54,8 +55,20 @@ class Choice:
     frequency_ratio: float | None = None
     frequency: float | None = None
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Choice":
+        """Return the choice that a figure's arguments make. It need not take every option."""
+        return cls(**{field.name: arguments.get(field.name) for field in fields(cls)})
 
-def chosen_cut(data: PlotData, choice: Choice) -> tuple[View, Path]:
+
+class Cut(NamedTuple):
+    """A pattern, and the curve along which it is drawn."""
+
+    view: View
+    path: Path
+
+
+def chosen_cut(data: PlotData, choice: Choice) -> Cut:
     """Return the cut asked for, or else the one through the worst violation, or the usual one."""
     phi, constraint, along = choice.phi, choice.constraint, choice.along
     check_number("phi", phi)
@@ -77,10 +90,10 @@ def chosen_cut(data: PlotData, choice: Choice) -> tuple[View, Path]:
     view = data.view(worst, *channel).in_case(choice.steer, ratio)
     view = view.on_scale(choice.relative_to)
     if along is not None:
-        return view, _along(view, along, view.centre if worst is None else worst.point)
+        return Cut(view, _along(view, along, view.centre if worst is None else worst.point))
     if worst is not None:
-        return view, through(view, worst.point, worst.index)
-    return view, usual_path(view) if phi is None else heading(view, phi)
+        return Cut(view, through(view, worst.point, worst.index))
+    return Cut(view, usual_path(view) if phi is None else heading(view, phi))
 
 
 def usual_path(view: View) -> Path:
@@ -102,7 +115,7 @@ def across(view: View, path: Path) -> Path:
     """Return the principal cut that is most nearly at right angles to another."""
     if isinstance(path, ChartPath):
         return _chart_line(view, path.coordinates, view.centre, 1 - path.axis, 0.0)
-    phi = usual_phi(view)
+    phi = _usual_phi(view)
     is_same = abs(heading(view, phi).pole @ path.pole) > 0.98
     return heading(view, (phi + 90) % 180 if is_same else phi)
 
@@ -110,7 +123,7 @@ def across(view: View, path: Path) -> Path:
 def _usual_circle(view: View) -> Path:
     if view.data.own_axes.rank == 1:
         return _along_line(view, view.beam)
-    return heading(view, usual_phi(view))
+    return heading(view, _usual_phi(view))
 
 
 def _charted(
@@ -142,7 +155,7 @@ def _chart_line(
     names, pair = coordinates.names, coordinates.of(point)
     label, other = AXIS_LABELS[names[axis]], names[1 - axis]
     held = f"{pair[1 - axis]:z.3f}" if coordinates.system == "uv" else f"{pair[1 - axis]:z.1f}°"
-    title = f"Cut along {names[axis]}, at {other} {held}".replace("-", "−")
+    title = minus(f"Cut along {names[axis]}, at {other} {held}")
     if slope:
         title = f"Cut through the beam and {coordinates.text(point, digits=1, short=True)}"
         label = f"{names[axis]}, and under it {other}"
@@ -160,7 +173,7 @@ def _chart_line(
     )
     reach = np.inf
     if coordinates.system == "ground":
-        shown = np.vstack([view.centre, view.data.served])
+        shown = np.vstack([view.centre, view.data.coverage_points])
         reach = float(angle_between(shown, point).max()) + _GROUND_LOBES * view.data.lobe
     beside = np.nan_to_num(path.points(pair[axis] + np.array([-1e-4, 1e-4])) - point)
     tangent = (beside[1] - beside[0]) / (np.linalg.norm(beside[1] - beside[0]) + 1e-300)
@@ -212,7 +225,7 @@ def heading(view: View, phi: float) -> Path:
     return Path(view.beam, tangent, ends, title, "Angle from the beam (°)")
 
 
-def usual_phi(view: View) -> float:
+def _usual_phi(view: View) -> float:
     """Return the beam's plane or a tilted panel's own, unless it misses a difference beam."""
     if view.data.is_line:
         return 0.0
@@ -285,7 +298,7 @@ def circle_through(view: View, point: Floats) -> Path:
         plane = _through_boresight(view, float(to_angles(point)[1]) % 180)
         if plane.passes(view.beam, 3 * view.nearness):
             return plane
-    path = heading(view, usual_phi(view) if is_on_beam else _heading_to(view, point))
+    path = heading(view, _usual_phi(view) if is_on_beam else _heading_to(view, point))
     if is_on_beam or path.origin is BORESIGHT:
         return path
     place = Coordinates().text(point, digits=1, short=True)
@@ -311,11 +324,10 @@ def _worst_point_of(data: PlotData, constraint: int | str) -> WorstPoint:
     problem = data.mask.problem
     names = [item.name or item.kind for item in problem.constraints]
     if constraint == "objective" and constraint not in names:
-        require(
-            data.objective_point,
-            "constraint = 'objective' needs peak_sidelobe or coverage. Choose a constraint.",
-        )
-        assert data.objective_point is not None
+        if data.objective_point is None:
+            raise InputError(
+                "constraint = 'objective' needs peak_sidelobe or coverage. Choose a constraint."
+            )
         return data.objective_point
     indices = indices_of(problem, constraint)
     for worst in data.worst_points:

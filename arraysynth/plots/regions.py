@@ -23,29 +23,38 @@ _SPOT = 0.02
 
 def draw_mask(ax: "Axes", view: View, project: Projection, *, shows_horizon: bool) -> None:
     """Outline the regions of the constraints and the objective, and mark their worst points."""
-    frame = Frame(view.beam, view.data.mask.problem.array.lattice)
+    frame = view.data.mask.model.frame_at(view.beam)
     floors = {limit.region for limit in view.bounded if limit.is_floor}
     regions = dict.fromkeys(limit.region for limit in view.bounded)
     # A floor's edge often lies on a ceiling's, and is the one to see.
     for region in sorted(regions, key=floors.__contains__):
-        name, colour = ("Floor", style.FLOOR) if region in floors else ("Ceiling", "white")
-        options: dict[str, Any] = {"color": colour, "label": name}
-        paths = list(_outline(region, frame, shows_horizon))
-        curves = [np.c_[np.array(project(path)), [np.nan] * 2] for path in paths if len(path) > 1]
-        if curves:
-            ax.plot(*np.hstack(curves), lw=1, **options)
+        options = edge_style(region in floors)
+        paths = list(region_outline(region, frame, shows_horizon))
+        if curves := [path for path in paths if len(path) > 1]:
+            ax.plot(*joined(curves, project), lw=1, **options)
         for spot in (path for path in paths if len(path) == 1):
             ax.plot(*project(spot), "o", mfc="none", ms=6, **options)
     mark_worst_points(ax, view, project)
 
 
+def edge_style(is_floor: bool) -> dict[str, Any]:
+    """Return the colour and the label of a region's edge."""
+    colour, name = (style.FLOOR, "Floor") if is_floor else ("white", "Ceiling")
+    return {"color": colour, "label": name}
+
+
+def joined(curves: list[Floats], project: Projection) -> list[Floats]:
+    """Return the x and the y on a map of curves of directions, with NaN after each."""
+    pieces = [np.column_stack([np.array(project(curve)), [np.nan, np.nan]]) for curve in curves]
+    return list(np.hstack([np.empty((2, 0)), *pieces]))
+
+
 def mark_worst_points(ax: "Axes", view: View, project: Projection) -> None:
     """Put a cross on each broken constraint's worst place, and a numbered diamond on a region's."""
-    owners = {limit.owner for limit in view.regions}
     numbered: list[Floats] = []
-    for worst in view.worst_points:
+    for worst in view.marked_points:
         x, y = (float(part[0]) for part in project(worst.point[None]))
-        if math.isnan(x + y) or not (worst.is_broken or worst.index in owners):
+        if math.isnan(x + y):
             continue
         is_taken = any(np.linalg.norm(worst.point - at) < view.nearness for at in numbered)
         numbered += [worst.point] * (worst.index is not None and not is_taken)
@@ -82,7 +91,7 @@ def mark_place(
         )
 
 
-def _outline(region: Region, frame: Frame, shows_horizon: bool) -> Iterator[Floats]:
+def region_outline(region: Region, frame: Frame, shows_horizon: bool) -> Iterator[Floats]:
     """Yield the stretches of a region's boundary. One too small to see gives a point too."""
     domain = Domain(region, None, False, is_rough=len(region.edges(frame)) > 50)
     edges, arcs = domain.edges(frame), domain.arcs(frame)

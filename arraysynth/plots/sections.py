@@ -57,6 +57,12 @@ def places_of(problem: Problem, ratio: float | None = None) -> list[tuple[Term[Q
     return found
 
 
+def marked_near_points(data: PlotData) -> list[WorstPoint]:
+    """Return the worst points in space that figures mark: of volumes, and any that are broken."""
+    owners = {term.owner for term, _ in places_of(data.mask.problem) if term.key != "level_db"}
+    return [worst for worst in data.near_points if worst.is_broken or worst.index in owners]
+
+
 def chosen_section(
     data: PlotData,
     given: tuple[Extent, Extent, Extent],

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from arraysynth.core.arrays import Bools, Floats
+from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import require, require_type
 
 if TYPE_CHECKING:
@@ -88,6 +88,11 @@ def plain_text(text: object) -> str:
     return line.replace("$", r"\$") if rcParams["text.parse_math"] else line
 
 
+def minus(text: str) -> str:
+    """Return a number's text with a true minus sign."""
+    return text.replace("-", "−")
+
+
 def label(ax: "Axes", title: str, x: str, y: str, *, grid: bool = True) -> None:
     """Set the title and both axis labels."""
     # Only on round axes can labels be in the title's way, and looking for them is slow.
@@ -127,15 +132,6 @@ def colour_bar(ax: "Axes", colours: "ScalarMappable", name: str, **options: Any)
     return ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=name, **options)
 
 
-def red_where(is_broken: Bools) -> Floats:
-    """Return an image that tints the cells in which a limit is broken, and leaves the rest."""
-    from matplotlib.colors import to_rgba
-
-    red = np.full((*is_broken.shape, 4), to_rgba(BROKEN, 0.7))
-    red[..., 3] *= is_broken
-    return red
-
-
 def level_range(
     levels_db: Floats, range_db: float | None, lowest_db: float = math.inf
 ) -> tuple[float, float]:
@@ -154,7 +150,7 @@ def axis_name(axis: Floats) -> str:
     nearest = int(np.abs(axis).argmax())
     if abs(axis[nearest]) > 1 - 1e-9:
         return "−" * bool(axis[nearest] < 0) + "xyz"[nearest]
-    return "({:zg}, {:zg}, {:zg})".format(*axis.round(2)).replace("-", "−")
+    return minus("({:zg}, {:zg}, {:zg})".format(*axis.round(2)))
 
 
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:

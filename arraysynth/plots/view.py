@@ -10,17 +10,12 @@ import numpy as np
 from arraysynth.core.arrays import Bools, Floats, to_db
 from arraysynth.core.errors import located, require, require_choice, require_type
 from arraysynth.fields.own_axes import OwnAxes
-from arraysynth.geometry.directions import (
-    Direction,
-)
+from arraysynth.geometry.directions import Direction
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.plots.scales import LevelScale, level_label, preferred_scale
 from arraysynth.result.aim import holds_at, masked_span, span_of
-from arraysynth.result.coordinates import (
-    frequency_text,
-    steering_coordinates,
-)
+from arraysynth.result.coordinates import frequency_text, steering_coordinates
 from arraysynth.spec.problem import Problem
 from arraysynth.spec.quantities import Channel
 
@@ -62,16 +57,16 @@ class View:
     @cached_property
     def centre(self) -> Floats:
         """The steering direction, or the middle of a shaped beam that lies elsewhere."""
-        served = self.data.served
-        if not len(served) or self.data.mask.problem.scan is not None:
+        covered = self.data.coverage_points
+        if not len(covered) or self.data.mask.problem.scan is not None:
             return self.beam
         is_on_ground = self.data.coordinates.system == "ground"
         if (
-            np.linalg.norm(served - self.beam, axis=1).min() < self.data.lobe / 2
+            np.linalg.norm(covered - self.beam, axis=1).min() < self.data.lobe / 2
             and not is_on_ground
         ):
             return self.beam
-        return np.asarray(served[np.linalg.norm(served - served.mean(axis=0), axis=1).argmin()])
+        return np.asarray(covered[np.linalg.norm(covered - covered.mean(axis=0), axis=1).argmin()])
 
     @property
     def bounded(self) -> list[RegionLimit]:
@@ -88,6 +83,20 @@ class View:
         """The worst points of this channel in this case."""
         shown = (worst for worst in self.data.worst_points if self.shows(worst.channel))
         return [worst for worst in shown if self.is_at(worst.ratio, worst.beam)]
+
+    @property
+    def marked_points(self) -> list["WorstPoint"]:
+        """Those of its `regions`, and any others that are broken."""
+        owners = {limit.owner for limit in self.regions}
+        return [each for each in self.worst_points if each.is_broken or each.index in owners]
+
+    @property
+    def band_edges(self) -> dict[str, "View"]:
+        """The views at those ends of any band that this is not at, by their frequencies' names."""
+        problem = self.data.mask.problem
+        ratios = problem.band.ratios(problem.array) if problem.band else ()
+        others = (ratio for ratio in ratios if abs(ratio - self.ratio) > 1e-6)
+        return {frequency_text(problem, ratio): self.at(ratio) for ratio in others}
 
     @cached_property
     def tangents(self) -> Floats:
@@ -226,10 +235,12 @@ class View:
             levels[inside] = limit.level(samples) * self.zero_of(limit)
         return levels
 
-    def breaks_mask(self, points: Floats, field: Floats) -> Bools:
-        """Return whether |F| is past a limit by more than the tolerance, at each direction."""
+    def breaks_mask(
+        self, points: Floats, field: Floats, limits: list[RegionLimit] | None = None
+    ) -> Bools:
+        """Return where |F| is past any of `limits`, or of `regions`, by more than the tolerance."""
         is_broken, level_db = np.zeros(len(points), dtype=bool), to_db(field)
-        for limit in self.regions:
+        for limit in self.regions if limits is None else limits:
             over = level_db - to_db(self.limit(limit, points, robust=True))
             is_broken |= (-over if limit.is_floor else over) > self.data.mask.problem.tolerance_db
         return is_broken

@@ -9,11 +9,10 @@ from arraysynth.core.errors import require
 from arraysynth.geometry.plane import plane_of
 from arraysynth.plots.data import plot_data
 from arraysynth.plots.style import axis_name
+from arraysynth.plots.weights import are_on, phase_degrees
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.design import Design
 
-# A weight this far below the largest is off, and its phase is noise.
-_OFF = 1e-9
 _MOST_POINTS = 6_000
 
 
@@ -42,11 +41,8 @@ def weight_points(result: Design | Conflict) -> WeightPoints:
     """Return the weights of a result, on its own array. A large array is thinned out evenly."""
     data = plot_data(result)
     require(data.weights.any(), "No weights come near to the mask.")
-    array, weights = (
-        result.problem.array,
-        data.mask.model.element_weights(data.weights, np.ones(1))[0],
-    )
-    sizes = np.abs(weights)
+    array = result.problem.array
+    weights = data.mask.model.element_weights(data.weights, np.ones(1))[0]
     plane = plane_of(array)
     axes = plane.axes[: max(plane.rank, 1)]
     if plane.rank == 3 or (plane.rank == 2 and array.is_planar):
@@ -56,7 +52,7 @@ def weight_points(result: Design | Conflict) -> WeightPoints:
     if len(array) > _MOST_POINTS:
         shown = _one_in_each_cell(places)
         notes.append(f"{len(shown):,} of the {len(array):,} elements are drawn.")
-    is_on = sizes[shown] > _OFF * sizes.max()
+    is_on = are_on(weights)[shown]
     on = shown[is_on]
     if not is_on.all():
         notes.append("A cross marks an element that is off.")
@@ -66,9 +62,8 @@ def weight_points(result: Design | Conflict) -> WeightPoints:
         [f"{axis_name(axis)} (wavelengths)" for axis in axes],
         list(places[on].T),
         on.tolist(),
-        sizes[on],
-        # A negative real weight would otherwise flicker between −180° and 180° with rounding.
-        np.degrees(np.angle(weights[on] * np.exp(-1e-9j))),
+        np.abs(weights[on]),
+        phase_degrees(weights[on]),
         list(places[shown[~is_on]].T),
         notes,
     )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from arraysynth.core.arrays import Complexes, Floats
+from arraysynth.core.arrays import Bools, Complexes, Floats
 from arraysynth.core.errors import require
 from arraysynth.geometry.plane import Plane, plane_of
 from arraysynth.plots import style
@@ -41,9 +41,7 @@ def phases(design: Drawable, *, ax: "Axes | None" = None, steered: bool = False)
     data = weight_data(design)
     weights = design.weights if steered else data.weights
     require(weights.any(), "every weight is 0, so there is no phase. Use amplitudes.")
-    # A negative real weight would otherwise flicker between −180° and 180° with rounding.
-    angles = np.degrees(np.angle(weights * np.exp(-1e-9j)))
-    angles = np.where(np.abs(weights) > _OFF * np.abs(weights).max(), angles, np.nan)
+    angles = np.where(are_on(weights), phase_degrees(weights), np.nan)
     title = "Phase" + " before steering" * (not steered and not is_real(data.mask.model.steering))
     options = {"cmap": style.PHASES, "ticks": _PHASE_TICKS}
     return _over_layout(ax, data, angles, (-180.0, 180.0), title, "Phase (°)", **options)
@@ -87,7 +85,7 @@ def instantaneous_frequency(design: Drawable, *, ax: "Axes | None" = None) -> "A
     problem = data.mask.problem
     plane = plane_of(problem.array)
     require(plane.rank < 3, "the array is not planar, so it has no such map. Use phases.")
-    is_on = np.abs(data.weights) > _OFF * np.abs(data.weights).max()
+    is_on = are_on(data.weights)
     is_along_y = plane.rank == 1 and abs(plane.axes[0, 1]) == 1
     axes = np.eye(3) if problem.array.is_planar or is_along_y else plane.axes
     offsets = _from_middle(data)[is_on] @ axes[:2].T
@@ -113,6 +111,17 @@ def instantaneous_frequency(design: Drawable, *, ax: "Axes | None" = None) -> "A
         name = "Outward aim (sine space)"
         style.label(ax, "Instantaneous frequency", "Radius (wavelengths)", name)
     return ax
+
+
+def are_on(weights: Complexes) -> Bools:
+    """Return which weights are large enough to have a phase."""
+    return np.asarray(np.abs(weights) > _OFF * np.abs(weights).max())
+
+
+def phase_degrees(weights: Complexes) -> Floats:
+    """Return the weights' phases in degrees."""
+    # A negative real weight would otherwise flicker between −180° and 180° with rounding.
+    return np.asarray(np.degrees(np.angle(weights * np.exp(-1e-9j))))
 
 
 def is_real(weights: Complexes) -> bool:

@@ -4,18 +4,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arraysynth.core.arrays import Bools, finite_array, to_db
+from arraysynth.core.arrays import finite_array, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Polarization
 from arraysynth.geometry.directions import Direction
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.plots import style
-from arraysynth.plots.curves import ChartPath, Path
-from arraysynth.plots.cuts import Along, checked_span, label_both_coordinates
+from arraysynth.plots.curves import Path
+from arraysynth.plots.cuts import Along, checked_span, set_position_ticks
 from arraysynth.plots.data import Drawable, plot_data
-from arraysynth.plots.maps import cells, draw_levels
+from arraysynth.plots.limit_curves import name_of
+from arraysynth.plots.maps import draw_broken, draw_levels
 from arraysynth.plots.paths import Choice, chosen_cut, positions_along
-from arraysynth.plots.regions import mark_place
+from arraysynth.plots.regions import edge_style, mark_place
 from arraysynth.plots.scales import LevelScale, frequency_axis
 from arraysynth.plots.view import View
 from arraysynth.result.aim import Span, masked_span, span_of
@@ -56,8 +57,7 @@ def frequency_map(
     data = plot_data(design)
     problem = data.mask.problem
     require(problem.band, "the problem has no band, so nothing varies with frequency. Use cut.")
-    choice = Choice(phi, constraint, along, polarization, port, relative_to, steer)
-    view, path = chosen_cut(data, choice)
+    view, path = chosen_cut(data, Choice.among(locals()))
     span, (low, high) = checked_span(span, "db", range_db), _range(view, frequencies)
     band = span_of(problem)
     if relative_to is None and (low < band[0] - 1e-9 or high > band[1] + 1e-9):
@@ -76,19 +76,16 @@ def frequency_map(
     x, y = np.meshgrid(positions, ratios * per_ratio)
     ax = style.axes_for(ax, _SIZE)
     draw_levels(ax, x, y, field, range_db, view.level_label)
-    if any(worst.is_broken for worst in data.worst_points):
+    if data.is_broken:
         rows_of = zip(views, field, strict=True)
         is_broken = np.array([each.breaks_mask(points, row) for each, row in rows_of])
-        ax.imshow(style.red_where(is_broken), label="Violation", **cells(x, y))
+        draw_broken(ax, x, y, is_broken)
     _outline_regions(ax, view, path, span, per_ratio)
     for edge in (edge for edge in band if low + 1e-9 < edge < high - 1e-9):
         ax.axhline(edge * per_ratio, color="white", ls=":", lw=1, label="Edge of the band")
     _mark_worst_points(ax, view, path, ends, (low, high))
     ax.set(xlim=ends, ylim=(low * per_ratio, high * per_ratio), aspect="auto")
-    if isinstance(path, ChartPath) and path.slope:
-        label_both_coordinates(ax, path)
-    if ends[1] - ends[0] >= 120:
-        ax.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10], nbins=7)
+    set_position_ticks(ax, path, ends[1] - ends[0])
     title = f"{path.title}, at every frequency" + " (undersampled)" * (columns < 1.5 * lobes)
     style.label(ax, title + view.caption_with(None), path.axis_label, name, grid=False)
     return ax
@@ -154,25 +151,23 @@ def _outline_regions(
         low, high = span_of(mask.problem, limit.frequencies)
         own = view.at(low)
         x = positions_along(own, path, span)
-        name, colour = ("Floor", style.FLOOR) if limit.is_floor else ("Ceiling", "white")
-        for first, last in _runs(own.contains(limit, path.points(x))):
-            corner, size = (
-                (x[first], low * per_ratio),
-                (x[last] - x[first], (high - low) * per_ratio),
-            )
-            ax.add_patch(Rectangle(corner, *size, fill=False, ec=colour, lw=1.1, label=name))
-            if limit.frequencies and x[last] - x[first] > _NAMED * (x[-1] - x[0]):
-                _name_box(ax, (x[first], high * per_ratio), view, limit)
+        bottom, height = low * per_ratio, (high - low) * per_ratio
+        inside, options = own.contains(limit, path.points(x)), edge_style(limit.is_floor)
+        changes = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+        for left, right in zip(x[changes[::2]], x[changes[1::2] - 1], strict=True):
+            width = right - left
+            ax.add_patch(Rectangle((left, bottom), width, height, fill=False, lw=1.1, **options))
+            if limit.frequencies and width > _NAMED * (x[-1] - x[0]):
+                _name_box(ax, (left, high * per_ratio), view, limit)
 
 
 def _name_box(ax: "Axes", corner: tuple[float, float], view: View, limit: RegionLimit) -> None:
     """Say, under a box's top left corner, whose it is and what it allows."""
     problem, text = view.data.mask.problem, "objective"
     if limit.owner is not None:
-        constraint = problem.constraints[limit.owner]
-        text = style.plain_text(constraint.name or constraint.kind)
+        text = style.plain_text(name_of(problem, limit.owner))
         if isinstance(limit.profile, Flat) and limit.reference is None:
-            level = f"{to_db(limit.highest_level):z.4g} dB".replace("-", "−")
+            level = style.minus(f"{to_db(limit.highest_level):z.4g} dB")
             text += f" {'≥' if limit.is_floor else '≤'} {level}"
     ax.annotate(
         text,
@@ -185,20 +180,12 @@ def _name_box(ax: "Axes", corner: tuple[float, float], view: View, limit: Region
     )
 
 
-def _runs(flags: Bools) -> list[tuple[int, int]]:
-    """Return the first and the last index of each run of true flags."""
-    changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return list(zip(changes[::2].tolist(), (changes[1::2] - 1).tolist(), strict=True))
-
-
 def _mark_worst_points(ax: "Axes", view: View, path: Path, ends: Span, ratios: Span) -> None:
-    mask = view.data.mask
-    owners, per_ratio = {limit.owner for limit in mask.regions}, frequency_axis(mask.problem)[1]
-    for worst in view.data.worst_points:
+    per_ratio = frequency_axis(view.data.mask.problem)[1]
+    for worst in view.data.marked_points:
         x = path.position(worst.point)
         if (
-            (worst.is_broken or worst.index in owners)
-            and view.shows(worst.channel)
+            view.shows(worst.channel)
             and view.is_at(view.ratio, worst.beam)
             and path.passes(worst.point, view.nearness)
             and ends[0] - 1e-6 <= x <= ends[1] + 1e-6

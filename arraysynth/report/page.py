@@ -9,6 +9,7 @@ from arraysynth.core.errors import InputError
 from arraysynth.core.forks import in_background
 from arraysynth.io.problem import problem_text
 from arraysynth.plots.data import plot_data
+from arraysynth.plots.style import minus
 from arraysynth.report import tables
 from arraysynth.report.gallery import PIXELS, pictures_of
 from arraysynth.result.aim import is_focused
@@ -60,7 +61,7 @@ def _template() -> Any:
 def _design(design: Design) -> dict[str, Any]:
     # The restrictions and the notes stand near the verdict.
     goal, value = objective_rows(design)[0]
-    rows = [(goal, tables.minus(value)), *method_rows(design)]
+    rows = [(goal, minus(value)), *method_rows(design)]
     measured = measurements_of(design)
     return {
         "verdict": verdict(design),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from arraysynth.mask.check import Mask
 from arraysynth.plots import style
 from arraysynth.plots.data import WorstPoint
 from arraysynth.result.conflict import Conflict
@@ -37,6 +38,12 @@ class Plan:
     caption: str
     draw: Callable[..., Any]
     projection: style.Projection = "rectilinear"
+
+
+def outline_sentence(mask: Mask) -> str:
+    """Return what a map's caption says of the edges of regions."""
+    floors = ", or for a floor in magenta" * bool(mask.floors)
+    return f" The mask's regions are outlined in white{floors}."
 
 
 def worst_clause(result: Design | Conflict, worst: WorstPoint) -> str:

@@ -10,14 +10,24 @@ import numpy as np
 from arraysynth import plots
 from arraysynth.analysis.grating import repeats
 from arraysynth.geometry.directions import direction_of
+from arraysynth.mask.cases import Samples
 from arraysynth.plots.curves import Path
 from arraysynth.plots.cuts import draw_cut
 from arraysynth.plots.data import PlotData, WorstPoint, plot_data
 from arraysynth.plots.maps import draw_azel_map
-from arraysynth.plots.paths import Choice, across, chosen_cut, positions_along, through, usual_path
+from arraysynth.plots.paths import (
+    Choice,
+    Cut,
+    across,
+    chosen_cut,
+    positions_along,
+    through,
+    usual_path,
+)
+from arraysynth.plots.style import minus
 from arraysynth.plots.view import View
 from arraysynth.plots.weights import is_real
-from arraysynth.report.plan import MOST_DETAILS, Part, Plan, worst_clause
+from arraysynth.report.plan import MOST_DETAILS, Part, Plan, outline_sentence, worst_clause
 from arraysynth.report.wide_plans import band_plans, near_plans
 from arraysynth.result.aim import is_focused
 from arraysynth.result.conflict import Conflict
@@ -26,14 +36,12 @@ from arraysynth.result.sidelobes import Finding
 from arraysynth.result.survey import VANISHED_DB, Figures, Survey
 from arraysynth.tapers.shaped import Chirp
 
-_Cut = tuple[View, Path]
-
 
 def plans_of(result: Design | Conflict) -> list[Plan]:
     """Return the figures that apply. The first two show the pattern against its mask."""
     data = plot_data(result)
-    shown: list[_Cut] = []
-    first, *details = _mask_cuts(result, data, shown)
+    cuts = _mask_cuts(result, data)
+    shown, (first, *details) = list(cuts), _cut_plans(result, data, cuts)
     near, bands = list(near_plans(result, data)), list(band_plans(result, data))
     if is_focused(result.problem):
         # With no beam, the far field is of interest only where the mask binds it.
@@ -42,22 +50,18 @@ def plans_of(result: Design | Conflict) -> list[Plan]:
         plans = [*near, *[first, *details] * has_mask]
         plans += [*bands, *_coupling_views(result)] * bool(data.weights.any())
         plans += _weight_views(result, data) if data.weights.any() else ()
-        return _opened(plans[:2], plans)
+        return _with_opening(plans[:2], plans)
     if not data.weights.any():
-        return _opened([first], [first, *details, *near])
+        return _with_opening([first], [first, *details, *near])
     survey = measurements_of(result).survey if isinstance(result, Design) else None
-    rim = None if survey is None else _edge_row(survey)
-    cases = list(_case_views(result, data, survey, rim, shown))
-    maps = list(_maps(result, data, rim))
+    farthest = None if survey is None else _edge_row(survey)
+    edge_beam = farthest.scan_loss.where if farthest and farthest.scan_loss else None
+    cases = list(_case_views(result, data, survey, farthest, shown))
+    maps = list(_maps(result, data, edge_beam))
     others = list(_other_cuts(data, shown)) if isinstance(result, Design) else []
     on_ground = [plan for plan in maps if plan.name == "ground"]
     edge = [plan for plan in cases if plan.name == "cut-edge"]
-    if (
-        rim
-        and rim.scan_loss
-        and maps
-        and shown[0][0].beam[2] <= rim.scan_loss.where.beam[0, 2] + 1e-3
-    ):
+    if edge_beam and maps and shown[0].view.beam[2] <= edge_beam.beam[0, 2] + 1e-3:
         # The first cut is at the sector's edge already, so a map has more to add.
         edge = []
     views = list(_pattern_views(result, data, shown[0])) if isinstance(result, Design) else []
@@ -65,10 +69,10 @@ def plans_of(result: Design | Conflict) -> list[Plan]:
     lead = [*on_ground, *bands[: bool(result.problem.filters)], first, *near[:1]]
     opening = [*lead, *edge, *maps, *details, *others, *cases, *views, *weights][:2]
     rest = [first, *details, *near, *cases, *bands, *_coupling_views(result), *maps, *others]
-    return _opened(opening, [*rest, *views, *weights])
+    return _with_opening(opening, [*rest, *views, *weights])
 
 
-def _opened(opening: list[Plan], plans: list[Plan]) -> list[Plan]:
+def _with_opening(opening: list[Plan], plans: list[Plan]) -> list[Plan]:
     """Return the plans with some of them moved to the top of the page."""
     rest = [plan for plan in plans if plan not in opening]
     return [replace(plan, part="opening") for plan in opening] + rest
@@ -78,34 +82,39 @@ def _cut(view: View, path: Path, **options: Any) -> Callable[..., Any]:
     return partial(draw_cut, {"Pattern": view}, path, **options)
 
 
-def _mask_cuts(result: Design | Conflict, data: PlotData, shown: list[_Cut]) -> Iterator[Plan]:
-    """Plan a cut through the worst point of each region, and of each constraint that is broken."""
-    owners = {limit.owner for limit in data.mask.regions}
-    points = [worst for worst in data.worst_points if worst.is_broken or worst.index in owners]
+def _mask_cuts(result: Design | Conflict, data: PlotData) -> dict[Cut, list[WorstPoint]]:
+    """Return cuts through the worst point of each region, and of each constraint that is broken.
+
+    Each comes with the points that it shows.
+    """
+    points = data.marked_points
     if isinstance(result, Design) and data.objective_point is not None:
         points.insert(sum(worst.is_broken for worst in points), data.objective_point)
     # A cut that is fixed by a point off the beam shows those on the beam too.
     points.sort(key=lambda worst: not worst.is_broken and _is_on_beam(data, worst))
-    held: list[list[WorstPoint]] = []
+    cuts: dict[Cut, list[WorstPoint]] = {}
     for worst in points:
-        owner = next(
-            (own for own, cut in zip(held, shown, strict=True) if _shows(*cut, worst)), None
-        )
-        if owner is not None:
-            owner.append(worst)
-        elif len(shown) <= MOST_DETAILS:
-            view = data.view(worst).on_scale()
-            shown.append((view, through(view, worst.point, worst.index)))
-            held.append([worst])
-    if not shown:
-        shown.append(chosen_cut(data, Choice()))
-        yield Plan("cut", "margins", "A cut through the beam.", _cut(*shown[0]))
-    for number, (cut, own) in enumerate(zip(shown, held, strict=False)):
-        caption = _worst_caption(result, own) + " The mask forbids the shaded levels." * bool(
-            owners and not number
-        )
-        name = f"cut-constraint-{number}" if number else "cut"
-        yield Plan(name, "margins", caption, _cut(*cut))
+        if earlier := next((cut for cut in cuts if _shows(*cut, worst)), None):
+            cuts[earlier].append(worst)
+        elif len(cuts) <= MOST_DETAILS:
+            cuts[_cut_through(data, worst)] = [worst]
+    return cuts or {chosen_cut(data, Choice()): []}
+
+
+def _cut_plans(
+    result: Design | Conflict, data: PlotData, cuts: dict[Cut, list[WorstPoint]]
+) -> Iterator[Plan]:
+    for number, (cut, points) in enumerate(cuts.items()):
+        clauses = " and ".join(worst_clause(result, each) for each in points)
+        caption = f"The cut on which {clauses}." if points else "A cut through the beam."
+        if points and data.mask.regions and not number:
+            caption += " The mask forbids the shaded levels."
+        yield Plan(f"cut-constraint-{number}" if number else "cut", "margins", caption, _cut(*cut))
+
+
+def _cut_through(data: PlotData, worst: WorstPoint) -> Cut:
+    view = data.view(worst).on_scale()
+    return Cut(view, through(view, worst.point, worst.index))
 
 
 def _is_on_beam(data: PlotData, worst: WorstPoint) -> bool:
@@ -119,16 +128,12 @@ def _shows(view: View, path: Path, worst: WorstPoint, within: float = 0.0) -> bo
     return is_alike and path.passes(worst.point, max(view.nearness, within))
 
 
-def _worst_caption(result: Design | Conflict, points: list[WorstPoint]) -> str:
-    return f"The cut on which {' and '.join(worst_clause(result, each) for each in points)}."
-
-
-def _other_cuts(data: PlotData, shown: list[_Cut]) -> Iterator[Plan]:
+def _other_cuts(data: PlotData, shown: list[Cut]) -> Iterator[Plan]:
     """Plan a principal cut, at right angles to the first, unless the mask's cuts are enough."""
     view = data.view().on_scale()
     if data.own_axes.rank == 1:
         return
-    path = across(view, shown[0][1])
+    path = across(view, shown[0].path)
     if data.mask.lobes is not None:
         path = usual_path(view)
     elif len(shown) > 1 and data.coordinates.system == "angles":
@@ -143,19 +148,14 @@ def _other_cuts(data: PlotData, shown: list[_Cut]) -> Iterator[Plan]:
         yield Plan("cut-across", "pattern", "A principal cut through the beam.", _cut(view, path))
 
 
-def _maps(result: Design | Conflict, data: PlotData, rim: Figures | None) -> Iterator[Plan]:
+def _maps(result: Design | Conflict, data: PlotData, edge: Samples | None) -> Iterator[Plan]:
     """Plan maps of any worst violation's case, or else of a scanned beam at its sector's edge."""
-    view, marks = data.view().worst_case(), ""
+    view = data.view().worst_case()
     is_broken = any(worst.is_broken for worst in view.worst_points)
-    if rim and rim.scan_loss and result.problem.scan and not is_broken:
-        at = rim.scan_loss.where
-        view = replace(view, ratio=float(at.ratio[0]), beam=at.beam[0])
-    owners = {limit.owner for limit in view.regions}
-    is_numbered = any(worst.is_broken or worst.index in owners for worst in view.worst_points)
-    numbers = " Each number marks that constraint's worst place." * is_numbered
-    if view.bounded:
-        marks = " The mask's regions are outlined in white"
-        marks += ", or for a floor in magenta." if data.mask.floors else "."
+    if edge and result.problem.scan and not is_broken:
+        view = replace(view, ratio=float(edge.ratio[0]), beam=edge.beam[0])
+    numbers = " Each number marks that constraint's worst place." * bool(view.marked_points)
+    marks = outline_sentence(data.mask) * bool(view.bounded)
     marks += numbers + " Red is past a limit." * is_broken
     case: dict[str, Any] = {"frequency_ratio": view.ratio} if result.problem.band else {}
     case |= {"steer": direction_of(view.beam)} if result.problem.scan else {}
@@ -177,32 +177,34 @@ def _maps(result: Design | Conflict, data: PlotData, rim: Figures | None) -> Ite
 
 def _edge_row(survey: Survey) -> Figures | None:
     """Return the table's most remote case in which there is still a beam."""
-    lit = [row for row in survey.rows if row.scan_loss and row.scan_loss.level_db < VANISHED_DB]
-    return max(lit, key=_remoteness, default=None)
+    rows = [row for row in survey.rows if row.scan_loss and row.scan_loss.level_db < VANISHED_DB]
+    return max(rows, key=_remoteness, default=None)
 
 
 def _case_views(
     result: Design | Conflict,
     data: PlotData,
     survey: Survey | None,
-    rim: Figures | None,
-    shown: list[_Cut],
+    farthest: Figures | None,
+    shown: list[Cut],
 ) -> Iterator[Plan]:
     """Plan the beam at the edge of the sector and the band, and where its sidelobes are worst."""
     problem = result.problem
-    if survey is not None and rim is not None and rim.scan_loss is not None:
+    if survey is not None and farthest is not None and farthest.scan_loss is not None:
         name = "worst sidelobe" + " in the mask" * survey.is_masked
         where = " and ".join(["sector"] * bool(problem.scan) + ["band"] * bool(problem.band))
         where = f"at the edge of the {where}" if survey.has_beam else "where it still exists"
-        caption = f"The beam {where}, with a scan loss of {_in_db(rim.scan_loss)}."
-        if rim.sidelobe is not None:
-            caption += f" Its {name} is {_in_db(rim.sidelobe)} relative to it."
-        edge = _point_of(data, rim.sidelobe or rim.scan_loss)
-        yield Plan("cut-edge", "cases", caption, _case_cut(data, edge, name * bool(rim.sidelobe)))
+        caption = f"The beam {where}, with a scan loss of {_in_db(farthest.scan_loss)}."
+        if farthest.sidelobe is not None:
+            caption += f" Its {name} is {_in_db(farthest.sidelobe)} relative to it."
+        edge = WorstPoint.at((farthest.sidelobe or farthest.scan_loss).where, data.view().channel)
+        draw = _case_cut(data, edge, name * bool(farthest.sidelobe))
+        yield Plan("cut-edge", "cases", caption, draw)
         worst = survey.worst.sidelobe
-        if worst and worst.level_db > (rim.sidelobe.level_db + 0.05 if rim.sidelobe else -np.inf):
+        shown_db = farthest.sidelobe.level_db if farthest.sidelobe else -np.inf
+        if worst and worst.level_db > shown_db + 0.05:
             caption = f"The {name} over all cases, {_in_db(worst)} relative to the beam."
-            point = _point_of(data, worst)
+            point = WorstPoint.at(worst.where, edge.channel)
             if not any(_shows(*cut, point, within=data.lobe / 20) for cut in shown):
                 yield Plan("cut-sidelobe", "cases", caption, _case_cut(data, point, name))
     if problem.scan or (problem.steer and _has_grating_lobes(result)):
@@ -214,7 +216,7 @@ def _case_views(
 
 
 def _in_db(found: Finding) -> str:
-    return f"{found.level_db:z.2f}\u00a0dB".replace("-", "−")
+    return minus(f"{found.level_db:z.2f}\u00a0dB")
 
 
 def _coupling_views(result: Design | Conflict) -> Iterator[Plan]:
@@ -240,17 +242,9 @@ def _remoteness(row: Figures) -> tuple[float, ...]:
     return tuple(round(float(size), 2) for size in (*sizes, case.beam[0, 0]))
 
 
-def _point_of(data: PlotData, found: Finding) -> WorstPoint:
-    at = found.where
-    return WorstPoint(
-        None, data.view().channel, at.points[0], float(at.ratio[0]), at.beam[0], False
-    )
-
-
 def _case_cut(data: PlotData, worst: WorstPoint, name: str) -> Callable[..., Any]:
-    view = data.view(worst).on_scale()
     marks = {name.capitalize(): worst.point} if name else {}
-    return _cut(view, through(view, worst.point), marks=marks)
+    return _cut(*_cut_through(data, worst), marks=marks)
 
 
 def _close_span(view: View, path: Path) -> tuple[float, float] | None:
@@ -265,7 +259,7 @@ def _close_span(view: View, path: Path) -> tuple[float, float] | None:
     return (float(low), float(high)) if high - low < (x[-1] - x[0]) / 2 else None
 
 
-def _pattern_views(design: Design, data: PlotData, first: _Cut) -> Iterator[Plan]:
+def _pattern_views(design: Design, data: PlotData, first: Cut) -> Iterator[Plan]:
     problem, span = design.problem, _close_span(*first)
     is_line = data.own_axes.rank == 1
 

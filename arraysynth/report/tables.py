@@ -8,6 +8,7 @@ from arraysynth.analysis.labels import METRIC_LABELS, PLACE_SUFFIXES, metric_lab
 from arraysynth.analysis.metrics import metrics
 from arraysynth.fields.pattern import Pattern
 from arraysynth.geometry.directions import from_angles, to_angles
+from arraysynth.plots.style import minus
 from arraysynth.result.band_text import delay_unit, range_text, width_text
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.coordinates import (
@@ -220,25 +221,24 @@ def _band_table(design: Design) -> Table:
 
 def metric_table(design: Design) -> Table:
     """Return each figure of the design beside its baseline's, or that of uniform weights."""
-    if not (design.baseline or measurements_of(design).has_one_beam):
-        return Table(["Metric", "This design", "Where"], list(_metric_rows(design)), [1])
-    other = "Fitted taper" if design.baseline else "Uniform weights"
-    return Table(["Metric", "This design", other, "Where"], list(_metric_rows(design)), [1, 2])
-
-
-def _metric_rows(design: Design) -> Iterator[list[str]]:
+    head, columns, rows = ["This design"], [design.metrics], []
     if design.baseline is not None:
+        head.append("Fitted taper")
+        columns.append(design.baseline.metrics)
         pair, unit = (design, design.baseline), objective_unit(design.problem)
-        yield [f"Objective ({unit})", *(_number(each.objective_db) for each in pair), ""]
-        yield ["Worst violation (dB)", *(_number(each.worst_violation_db) for each in pair), ""]
-    columns = [design.metrics]
-    if design.baseline or measurements_of(design).has_one_beam:
-        columns.append(design.baseline.metrics if design.baseline else _uniform(design))
+        rows += [
+            [f"Objective ({unit})", *(_number(each.objective_db) for each in pair), ""],
+            ["Worst violation (dB)", *(_number(each.worst_violation_db) for each in pair), ""],
+        ]
+    elif measurements_of(design).has_one_beam:
+        head.append("Uniform weights")
+        columns.append(_uniform(design))
     folded = {f"{name}_{suffix}" for name in _PLACED.values() for suffix in PLACE_SUFFIXES}
     for key, (_, unit) in METRIC_LABELS.items():
         if key in design.metrics and key not in folded:
             values = [_number(column.get(key), unit) for column in columns]
-            yield [metric_label(key), *values, _metric_place(design, key)]
+            rows.append([metric_label(key), *values, _metric_place(design, key)])
+    return Table(["Metric", *head, "Where"], rows, list(range(1, len(head) + 1)))
 
 
 def _metric_place(design: Design, key: str) -> str:
@@ -283,8 +283,3 @@ def _place(problem: Problem, where: Place | None, index: int | None = None) -> s
 def _unbroken(text: str) -> str:
     # A narrow screen may wrap between coordinates, but not between a name and its value.
     return re.sub(r"\b([θφuv]|az|el) ", "\\1\u00a0", text)
-
-
-def minus(text: str) -> str:
-    """Return a number's text with a true minus sign."""
-    return text.replace("-", "−")

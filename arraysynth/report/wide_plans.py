@@ -8,8 +8,8 @@ import numpy as np
 
 from arraysynth import plots
 from arraysynth.plots.data import PlotData
-from arraysynth.plots.sections import chosen_section, places_of
-from arraysynth.report.plan import MOST_PLANES, Plan, worst_clause
+from arraysynth.plots.sections import chosen_section, marked_near_points, places_of
+from arraysynth.report.plan import MOST_PLANES, Plan, outline_sentence, worst_clause
 from arraysynth.result.aim import counts_noise, focus_aim, masked_span, span_of
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.coordinates import position_units
@@ -23,11 +23,10 @@ def band_plans(result: Design | Conflict, data: PlotData) -> Iterator[Plan]:
         return
     caption = "The level along a cut, at every frequency."
     if data.mask.bounded:
-        caption += " The mask's regions are outlined in white"
-        caption += ", or for a floor in magenta." if data.mask.floors else "."
+        caption += outline_sentence(data.mask)
         caption += " Any number marks that constraint's worst place."
     caption += " Dotted lines are the band's edges." * (masked_span(problem) != span_of(problem))
-    caption += " Red is past a limit." * any(worst.is_broken for worst in data.worst_points)
+    caption += " Red is past a limit." * data.is_broken
     yield Plan("frequency-map", "cases", caption, partial(plots.frequency_map, result))
     if problem.filters:
         caption = "The beam's directivity across the band."
@@ -51,8 +50,7 @@ def near_plans(result: Design | Conflict, data: PlotData) -> Iterator[Plan]:
     caption = "The near field"
     caption += "." if first is None else f", where {worst_clause(result, first)}."
     yield Plan("near-field", "pattern", caption, partial(plots.near_field, result))
-    owners = {term.owner for term, _ in places_of(problem) if term.key != "level_db"}
-    for worst in data.near_points:
+    for worst in marked_near_points(data):
         is_shown = any(
             abs(worst.point[section.axis] - section.at) < 1e-3 and abs(worst.ratio - ratio) < 1e-9
             for section, ratio in shown
@@ -60,11 +58,7 @@ def near_plans(result: Design | Conflict, data: PlotData) -> Iterator[Plan]:
         section = chosen_section(data, unset, wavelength, worst)
         # A place that is seen edge on, as a disc round the focus is, deserves its own plane.
         is_shown &= any(section.axis == other.axis for other, _ in shown)
-        if (
-            (worst.is_broken or worst.index in owners)
-            and not is_shown
-            and len(shown) <= MOST_PLANES
-        ):
+        if not is_shown and len(shown) <= MOST_PLANES:
             draw = partial(plots.near_field, result, constraint=worst.index)
             caption = f"The plane on which {worst_clause(result, worst)}."
             yield Plan(f"near-constraint-{len(shown)}", "margins", caption, draw)

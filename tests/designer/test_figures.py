@@ -90,7 +90,21 @@ def test_filters_are_drawn_at_the_design_frequency_and_the_ends_of_the_band():
         field = np.exp(2j * np.pi * hertz / 2000 * np.outer(u, x)) @ weights
         assert 10 ** (levels_db / 20) == pytest.approx(np.abs(field), abs=1e-6)
     assert [limit.name for limit in curves.limits] == ["shelf"]
+    assert [(gain.owner, gain.position, gain.level_db) for gain in curves.gains] == [(0, 0, 0)]
+    assert curves.gains[0].levels[0].path == ("constraints", 0, "level_db")
+    assert not curves.notes
     assert weight_points(design).amplitudes == pytest.approx(np.abs(design.weights))
+
+
+def test_a_pinned_design_with_another_design_frequency_is_drawn_at_the_same_hertz():
+    def uniform(hertz):
+        array = syn.linear(8, 0.05, units="m", frequency=hertz)
+        return syn.check(syn.Problem(array, band=syn.band(low=2e9, high=3e9)), np.ones(8))
+
+    # The two are one array with one set of weights, so they have one pattern.
+    curves = cut_curves(uniform(2.2e9), 0, Choice(), {"pinned": uniform(2.8e9)})
+    pinned, shown = 10 ** (curves.others_db["pinned"] / 20), 10 ** (curves.pattern_db / 20)
+    assert pinned == pytest.approx(shown, abs=1e-6)
 
 
 def test_a_placed_design_is_drawn_on_its_own_array():

@@ -195,3 +195,16 @@ def test_a_gain_is_marked_in_its_own_direction_within_a_constraint_of_many_terms
 
     syn.plots.cut(checked(LINE, [pencil()]), ax=ax)
     assert curve(ax, "Gain").tolist() == [[0], [0]]
+
+
+def test_a_sum_over_several_directions_is_not_drawn_as_a_gain(ax, monkeypatch):
+    monkeypatch.setattr(kinds, "_KINDS", {key: dict(row) for key, row in kinds._KINDS.items()})
+
+    @syn.kind(syn.Constraint)
+    def shoulders() -> syn.Constraint:
+        pair = syn.terms.field_at([syn.direction(20), syn.direction(-20)], [1, 1])
+        return syn.terms.equal_to(pair, -6)
+
+    syn.plots.cut(syn.solve(syn.Problem(LINE, [syn.gain(), shoulders()])), ax=ax)
+    marks = [line.get_xydata()[0] for line in ax.lines if line.get_label() == "Gain"]
+    np.testing.assert_allclose(marks, [(0, 0)], atol=1e-9)
