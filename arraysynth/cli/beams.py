@@ -106,7 +106,7 @@ def _wanted(
 
 def _write(out: Path, table: "BeamTable", relative_to: Any, metrics: bool, plots: bool) -> None:
     from arraysynth.plots.crossovers import crossover_levels
-    from arraysynth.plots.style import WIDE, default_style
+    from arraysynth.plots.style import WIDE
     from arraysynth.report.gallery import rendered
     from arraysynth.studies.codebook.subarrays import why_unsplit
     from arraysynth.studies.codebook.table import table_csv
@@ -127,9 +127,8 @@ def _write(out: Path, table: "BeamTable", relative_to: Any, metrics: bool, plots
         say(crossovers)
         files["crossovers.csv"] = crossover_rows(crossovers, [beam.name for beam in table])
         if plots:
-            with default_style():
-                draw = partial(crossover_levels, table, relative_to=relative_to)
-                files["crossovers.png"] = rendered(draw, (WIDE[0], 4.8))
+            draw = partial(crossover_levels, table, relative_to=relative_to)
+            files["crossovers.png"] = rendered(draw, (WIDE[0], 4.8))
     write_tables(out, files, _OPTIONAL_FILES, "beams")
 
 

@@ -149,8 +149,8 @@ def rebuilt(value: _Value, **changes: Any) -> _Value:
 
 
 def arguments_of(value: Spec) -> dict[str, Any]:
-    """Return the arguments that made a value, defaults left out."""
-    return dict(value._recipe.arguments)
+    """Return the arguments that made a value, defaults left out. One made directly has none."""
+    return dict(value._recipe.arguments) if hasattr(value, "_recipe") else {}
 
 
 def to_table(value: Any, *, embed: bool = False) -> Any:

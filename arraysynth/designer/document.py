@@ -17,7 +17,7 @@ from tomlkit.items import AoT
 from arraysynth.core import limits
 from arraysynth.core.errors import require
 from arraysynth.designer.parameters import value_at
-from arraysynth.io.problem import _TEXT_OR_COMMENT, _parse, plain_table
+from arraysynth.io.problem import comments_in, parse_table, plain_table
 from arraysynth.spec.changes import Change
 
 Table = dict[str, Any]
@@ -33,7 +33,7 @@ def parsed(text: str) -> Table:
     remedy = "Keep positions and patterns in their own files."
     size = len(text.encode(errors="replace"))
     limits.check_limit("bytes in a problem", size, limits.PROBLEM_FILE_BYTES, remedy)
-    table = _parse(text)
+    table = parse_table(text)
     level: list[Any] = [table]
     for _ in range(_DEEPEST):
         inner = (each.values() if isinstance(each, dict) else each for each in level)
@@ -61,8 +61,7 @@ def edited(text: str, changes: Sequence[Change]) -> str:
             kept = _CROWDED_HEADER.sub("\\1\n", tomlkit.dumps(document)).strip("\n") + "\n"
             if tomllib.loads(kept) == wanted:
                 return kept
-    comments = [f"{piece}\n" for piece in _TEXT_OR_COMMENT.findall(text) if piece[0] == "#"]
-    return "".join(comments) + tomli_w.dumps(wanted)
+    return "".join(f"{comment}\n" for comment in comments_in(text)) + tomli_w.dumps(wanted)
 
 
 def inline(value: Any) -> str:

@@ -192,7 +192,7 @@ def satellites_of(problem: Problem) -> list[Satellite]:
 def _named(value: object) -> Iterator[Satellite]:
     if isinstance(value, Satellite):
         yield value
-    elif isinstance(value, Spec) and hasattr(value, "_recipe"):
+    elif isinstance(value, Spec):
         yield from _named(tuple(arguments_of(value).values()))
     elif isinstance(value, tuple):
         for item in value:

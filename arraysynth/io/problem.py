@@ -38,7 +38,7 @@ def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
         quoted = (piece.strip("\"'") for piece in _TEXT_OR_COMMENT.findall(text) if piece[0] != "#")
         if encoding is None and (doubt := encoding_doubt(data, quoted)):
             warn(f"{path}: {doubt}")
-        return call_with_table(Problem, _parse(text), Path(path).parent)
+        return call_with_table(Problem, parse_table(text), Path(path).parent)
 
 
 def save_problem(path: FilePath, problem: Problem) -> None:
@@ -77,7 +77,8 @@ def plain_table(value: Any, *, strict: bool = False) -> Any:
     return f"<{what}>"
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_table(text: str) -> dict[str, Any]:
+    """Return the table in the text of a problem file."""
     # Outside strings and comments, accept what a paper's typesetting or a locale does to numbers.
     pieces = _TEXT_OR_COMMENT.split(text)
     for index in range(0, len(pieces), 2):
@@ -95,6 +96,11 @@ def _parse(text: str) -> dict[str, Any]:
             f"this is not valid TOML: {error}{quoted}. Put text in straight quotes, give numbers "
             "without units, and give each key once."
         ) from None
+
+
+def comments_in(text: str) -> list[str]:
+    """Return the comments in the text of a problem file."""
+    return [piece for piece in _TEXT_OR_COMMENT.findall(text) if piece[0] == "#"]
 
 
 def _decimal_point(found: re.Match[str]) -> str:

@@ -41,20 +41,18 @@ class Picture:
 
 def prepare_drawing() -> None:
     """Load matplotlib, with its fonts and the writer of PNG files."""
-    with style.default_style():
-        rendered(lambda ax: ax.set_title("θ"), (1, 1))
+    rendered(lambda ax: ax.set_title("θ"), (1, 1))
 
 
 def pictures_of(result: Design | Conflict) -> list[Picture]:
     """Draw every figure that applies to the result, in the order of the page."""
     # Imported once here, and not by each process that draws.
     import matplotlib.backends.backend_agg
-    import matplotlib.figure  # noqa: F401
+    import matplotlib.figure
+    import matplotlib.style  # noqa: F401
 
     plans = sorted(plans_of(result), key=lambda plan: get_args(Part).index(plan.part))
-    # A report should look the same whatever style its author's own figures have.
-    with style.default_style():
-        drawn = results_of([partial(_picture, plan) for plan in plans])
+    drawn = results_of([partial(_picture, plan) for plan in plans])
     return [picture for picture in drawn if picture is not None]
 
 
@@ -66,6 +64,8 @@ def _picture(plan: Plan) -> Picture | None:
     return None
 
 
+# A file should look the same whatever style its author's own figures have.
+@style.default_style()
 def rendered(
     draw: Callable[..., Any],
     inches: tuple[float, float],

@@ -178,7 +178,7 @@ def position_units(problem: Problem, index: int | None = None) -> tuple[Units, f
     terms = (*own, *(term for item in problem.constraints for term in item.terms))
     places = (getattr(term.quantity, key, None) for term in terms for key in ("volume", "point"))
     given = (place.units or "wavelengths" for place in places if place is not None)
-    arguments = arguments_of(problem.array) if hasattr(problem.array, "_recipe") else {}
+    arguments = arguments_of(problem.array)
     units = cast(Units, next(given, arguments.get("units") or "wavelengths"))
     return units, (problem.array.wavelength or 1) / METRES[units] if units in METRES else 1.0
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Floats, Ints, read_only
-from arraysynth.core.errors import located, require
+from arraysynth.core.errors import located, require, require_type
 from arraysynth.core.kinds import checked_arguments, to_table, without_defaults
 from arraysynth.core.text import for_console
 from arraysynth.elements.base import Element
@@ -162,6 +162,16 @@ def terms_of(problem: Problem, sort: type[_Quantity]) -> list[Term[_Quantity]]:
 def objective_of(problem: Problem) -> Objective:
     """Return the problem's objective, which by default is the weight energy."""
     return problem.objective or _DEFAULT_OBJECTIVE
+
+
+def is_given_taper(problem: Problem) -> bool:
+    """Return whether the weights are a taper's, which is only checked and not solved for."""
+    return problem.taper is not None and problem.objective is None
+
+
+def require_problem(problem: object) -> None:
+    """Refuse an argument that is not a problem."""
+    require_type("problem", problem, Problem, "a Problem; load_problem reads a file")
 
 
 def label_of(problem: Problem, index: int | None) -> str:

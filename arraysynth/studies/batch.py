@@ -7,17 +7,17 @@ from contextlib import closing
 from functools import partial
 from typing import Any, TypeVar
 
-from arraysynth.core.errors import InputError, SolverError, require_type, warn
+from arraysynth.core.errors import InputError, SolverError, warn
 from arraysynth.core.kinds import FilePath, checked_arguments
 from arraysynth.core.parallel import run_all
 from arraysynth.io.atomic import WriteError
 from arraysynth.result.conflict import InfeasibleError
-from arraysynth.spec.problem import Problem
+from arraysynth.spec.problem import Problem, require_problem
 from arraysynth.studies.records import Record
 from arraysynth.studies.table import SweepPoint
 from arraysynth.synthesis.solve import new_context
 
-_SOLVER_KEYS = "backend", "solver", "time_limit", "seed", "starts"
+SOLVER_KEYS = "backend", "solver", "time_limit", "seed", "starts"
 # In elements, summed over the solves: about the work that it takes to start the workers.
 _PARALLEL_FROM = 4000
 
@@ -28,8 +28,8 @@ def checked_options(
     study: Callable[..., object], arguments: Mapping[str, Any]
 ) -> tuple[FilePath | None, dict[str, Any]]:
     """Return the folder and the options of `solve` among a study's arguments, before any work."""
-    require_type("problem", arguments["problem"], Problem, "a Problem; load_problem reads a file")
-    options = checked_arguments(study, {key: arguments[key] for key in ("folder", *_SOLVER_KEYS)})
+    require_problem(arguments["problem"])
+    options = checked_arguments(study, {key: arguments[key] for key in ("folder", *SOLVER_KEYS)})
     folder = options.pop("folder")
     new_context(options, False, None)
     return folder, options

@@ -11,10 +11,9 @@ from arraysynth.core.errors import located, require
 from arraysynth.core.kinds import FilePath
 from arraysynth.core.parallel import WorkerError
 from arraysynth.mask.check import Mask
-from arraysynth.spec.problem import Problem
+from arraysynth.spec.problem import Problem, is_given_taper
 from arraysynth.studies.batch import Batch, checked_options, work_of
 from arraysynth.studies.codebook.aiming import (
-    is_given_taper,
     mask_of,
     plain_conflict,
     refuse_unsteerable,

@@ -19,12 +19,13 @@ from arraysynth.result.conflict import InfeasibleError
 from arraysynth.result.design import Design, Interrupted, drives_of
 from arraysynth.solvers.cvxpy_call import solver_name
 from arraysynth.spec.layout import searches_layouts
-from arraysynth.spec.problem import Problem, beam_of
+from arraysynth.spec.problem import Problem, beam_of, require_problem
 from arraysynth.synthesis.context import Backend, Outcome, OutOfTime, SolveContext
 from arraysynth.synthesis.convex.binding import Binding
 from arraysynth.synthesis.convex.conflict import explain
 from arraysynth.synthesis.convex.cvxpy_conflict import with_own_constraints
 from arraysynth.synthesis.convex.recovery import Infeasible
+from arraysynth.synthesis.convex.tried_remedies import with_tried_remedies
 from arraysynth.synthesis.fitting.fit import fit_taper
 from arraysynth.synthesis.hardware.quantise import quantise
 from arraysynth.synthesis.layout.method import quantised_layout
@@ -77,7 +78,7 @@ def solve(
         InfeasibleError: No weights meet the mask. Its `conflict` says why and what to change.
         Interrupted: Ctrl-C was pressed. Its `design` holds the weights reached.
     """
-    _require_problem(problem)
+    require_problem(problem)
     options = {
         "backend": backend,
         "solver": solver,
@@ -150,7 +151,10 @@ def _optimised(
             outcome = outcome if problem.filters else _without_common_phase(outcome)
         except Infeasible as proof:
             with context.falling_back_on(proof.easing.weights):
-                conflict = with_own_constraints(explain(proof, remedies=remedies), context)
+                conflict = explain(proof, remedies=remedies)
+                if remedies and mask.lobes is not None:
+                    conflict = with_tried_remedies(conflict, proof.solver)
+                conflict = with_own_constraints(conflict, context)
             raise InfeasibleError(with_implied_explained(conflict, given)) from None
         mask = outcome.moved or mask
         if problem.hardware is not None and searches_layouts(problem):
@@ -196,7 +200,7 @@ def check(
     If the problem has a placement, `positions` says where its elements are now, in wavelengths
     and with a row for each weight. Positions that break its span, outline or spacing are refused.
     """
-    _require_problem(problem)
+    require_problem(problem)
     if positions is not None:
         with located("positions"):
             problem = at_positions(problem, positions)
@@ -221,13 +225,6 @@ def _unchecked(problem: Problem) -> tuple[str, ...]:
     keys += ["equal weights"] if problem.placement and problem.placement.equal else []
     keys += [] if problem.weights == "complex" else [f"weights = {problem.weights!r}"]
     return (f"Only the constraints were checked, not: {', '.join(keys)}.",) if keys else ()
-
-
-def _require_problem(problem: object) -> None:
-    require(
-        isinstance(problem, Problem),
-        f"problem is of type {type(problem).__name__}. Give a Problem; load_problem reads a file.",
-    )
 
 
 def _unsteered(mask: Mask, start: Start) -> Complexes:

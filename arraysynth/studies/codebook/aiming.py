@@ -9,7 +9,7 @@ from arraysynth.core.errors import require
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.limit import RegionLimit
-from arraysynth.spec.problem import Problem, label_of, objective_of, terms_of
+from arraysynth.spec.problem import Problem, is_given_taper, label_of, objective_of, terms_of
 from arraysynth.spec.quantities import (
     TOTAL,
     CvxpyFunction,
@@ -25,11 +25,6 @@ from arraysynth.synthesis.preflight import with_implied_gain
 
 LEVEL_ON_BEAM = "gain", "difference_beam", "delta_delta_beam"
 """The kinds of constraint whose `level_db` is the level of the beam itself."""
-
-
-def is_given_taper(problem: Problem) -> bool:
-    """Return whether the weights are a taper's, which is only checked and not solved for."""
-    return problem.taper is not None and problem.objective is None
 
 
 def mask_of(problem: Problem) -> Mask:

@@ -14,9 +14,8 @@ from arraysynth.core.text import printable
 from arraysynth.fields.brackets import zoom_to_peak
 from arraysynth.geometry.coordinates import SINES, Coordinates, place_text
 from arraysynth.result.design import Design
-from arraysynth.spec.problem import Problem, antenna_of, terms_of
+from arraysynth.spec.problem import Problem, antenna_of, is_given_taper, terms_of
 from arraysynth.spec.quantities import Lobes, RelativeTo
-from arraysynth.studies.codebook.aiming import is_given_taper
 from arraysynth.studies.codebook.listing import BeamList, distinct
 from arraysynth.studies.codebook.sector import sector_of
 

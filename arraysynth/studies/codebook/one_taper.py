@@ -7,8 +7,8 @@ from arraysynth.core.arrays import Complexes
 from arraysynth.core.kinds import rebuilt
 from arraysynth.geometry.directions import Direction
 from arraysynth.mask.check import Mask
-from arraysynth.spec.problem import Problem
-from arraysynth.studies.codebook.aiming import LEVEL_ON_BEAM, is_given_taper
+from arraysynth.spec.problem import Problem, is_given_taper
+from arraysynth.studies.codebook.aiming import LEVEL_ON_BEAM
 from arraysynth.studies.table import SweepPoint
 from arraysynth.synthesis.context import Outcome
 from arraysynth.synthesis.hardware.quantise import quantise

@@ -31,7 +31,7 @@ from arraysynth.synthesis.convex.solver import ConvexSolver
 _LEAST_SHARE = 1e-3
 # Single remedies take a dozen more solves, which is too long to wait for a large problem.
 _MOST_EASED = 4
-_MOST_UNKNOWNS = 1200
+MOST_UNKNOWNS = 1200
 _MEASURES = 4
 
 
@@ -56,7 +56,7 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
     # Further solves change the working set, to which the multipliers belong.
     samples = [batch.samples for batch in solver.refinement.working.batches]
     swept = _swept_culprits(solver, easing, least)
-    remedies = remedies and solver.refinement.sampler.size <= _MOST_UNKNOWNS
+    remedies = remedies and solver.refinement.sampler.size <= MOST_UNKNOWNS
     if remedies:
         _make_precise(solver)
     culprits = []

@@ -12,7 +12,7 @@ from arraysynth.core.quiet import ignored_warnings
 from arraysynth.mask.check import Mask
 from arraysynth.mask.score import WORST, Rank, Score
 from arraysynth.result.design import Design
-from arraysynth.spec.problem import Problem
+from arraysynth.spec.problem import Problem, require_problem
 from arraysynth.synthesis.context import Outcome
 from arraysynth.synthesis.fitting.estimate import Estimate
 from arraysynth.synthesis.preflight import with_implied_gain
@@ -41,10 +41,7 @@ def fit_taper(problem: Problem) -> Design:
     Raises:
         InputError: The problem has no taper, or the taper does not suit the array.
     """
-    require(
-        isinstance(problem, Problem),
-        f"problem is of type {type(problem).__name__}. Give a Problem; load_problem reads a file.",
-    )
+    require_problem(problem)
     given = problem.taper
     require(given is not None, "the problem has no taper to fit. Give it one, such as taylor(30).")
     assert given is not None

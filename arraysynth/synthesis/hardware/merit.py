@@ -11,6 +11,7 @@ from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks, worst_excess
 from arraysynth.mask.response import PatternSamples, Response
 from arraysynth.mask.sampled import SampledLimit, swept_limits
+from arraysynth.spec.problem import is_given_taper
 from arraysynth.spec.quantities import FieldOver
 from arraysynth.spec.shapes import cone
 
@@ -57,7 +58,7 @@ class MeritSamples:
             samples = limit.samples(2, 4)
             known = samples[mask.model.antenna.covers(samples.points)]
             self._quiet[limit] = SampledLimit.of(limit, known)
-        self.has_goal = bool(quiet or mask.goal.peak or is_bare_taper(mask))
+        self.has_goal = bool(quiet or mask.goal.peak or is_given_taper(mask.problem))
 
     def merit(self, weights: Complexes, power: float, lift_db: float) -> "Merit":
         """Return the merit around weights. An objective counts from `lift_db` above its value."""
@@ -81,11 +82,6 @@ class MeritSamples:
             for sampled in self._quiet.values()
         ]
         return Merit(self, limits, errors, weights, ideal, power)
-
-
-def is_bare_taper(mask: Mask) -> bool:
-    """Return whether the design is a taper as given, with nothing to optimise."""
-    return mask.problem.objective is None and mask.problem.taper is not None
 
 
 class Merit:

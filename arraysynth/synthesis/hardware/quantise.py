@@ -11,9 +11,10 @@ from arraysynth.core.errors import InputError, SolverError
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.search import worst_excess
 from arraysynth.mask.score import Score, violation_db
+from arraysynth.spec.problem import is_given_taper
 from arraysynth.synthesis.context import Optimise, Outcome, OutOfTime, SolveContext
 from arraysynth.synthesis.convex.recovery import Infeasible
-from arraysynth.synthesis.hardware.merit import MeritSamples, is_bare_taper
+from arraysynth.synthesis.hardware.merit import MeritSamples
 from arraysynth.synthesis.hardware.registers import Registers, keeps_structure
 from arraysynth.synthesis.hardware.search import stepped, trimmed
 from arraysynth.synthesis.hardware.tightening import tightened, with_width_as_shelf
@@ -148,7 +149,7 @@ class _Quantiser:
             merit = samples.merit(registers.weights, power, lift_db)
             registers = stepped(merit, registers, context)
             # A trim costs more of the objective than steps do, so the steps go first alone.
-            if power > _POWERS[0] and not is_bare_taper(mask):
+            if power > _POWERS[0] and not is_given_taper(mask.problem):
                 registers = trimmed(merit, registers, context)
             found = self._checked(registers, source)
             # Without any limit, rounding would win on gain and keep its quantisation lobes.
@@ -182,7 +183,7 @@ class _Quantiser:
     def _score(self, weights: Complexes) -> Score:
         """Return the true score. A bare taper's cost is its worst excess over the regions."""
         score = self._mask.score(weights)
-        if not is_bare_taper(self._mask):
+        if not is_given_taper(self._mask.problem):
             return score
         excesses = [worst_excess(limit, weights) for limit in self._mask.regions]
         return dataclasses.replace(score, cost_db=violation_db(excesses))

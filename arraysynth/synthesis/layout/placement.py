@@ -13,6 +13,7 @@ import numpy as np
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.mask.check import Mask
 from arraysynth.mask.score import WORST, Score
+from arraysynth.solvers.quasi_newton import QuasiNewton
 from arraysynth.spec.layout import bounds_of, has_equal_weights
 from arraysynth.spec.problem import groups_of
 from arraysynth.synthesis.layout.drives import (
@@ -30,7 +31,6 @@ from arraysynth.synthesis.layout.merit import PRICE, Merit, equal_norms
 from arraysynth.synthesis.layout.moved import with_array
 from arraysynth.synthesis.layout.moving import MovingField
 from arraysynth.synthesis.layout.terms import Sampling, matched_values
-from arraysynth.synthesis.phase.quasi_newton import QuasiNewton
 
 _ROUGH_WORK = 4e6
 _FINE_WORK = 2.5e6

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.solvers.quasi_newton import QuasiNewton
 from arraysynth.synthesis.layout.drives import (
     FINE_STAGES,
     ROUGH_STAGES,
@@ -27,7 +28,6 @@ from arraysynth.synthesis.layout.merit import PRICE, Merit
 from arraysynth.synthesis.layout.sites import SiteField, Sites
 from arraysynth.synthesis.layout.terms import Sampling, matched_values
 from arraysynth.synthesis.layout.thinning import polished_on
-from arraysynth.synthesis.phase.quasi_newton import QuasiNewton
 
 _EXCHANGE_WORK = 4e6
 _FINE_WORK = 1e6

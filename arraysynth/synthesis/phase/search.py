@@ -12,9 +12,9 @@ from arraysynth.mask.regions.search import find_peaks
 from arraysynth.mask.response import PatternSamples
 from arraysynth.mask.sampled import SampledLimit, point_limits, swept_limits
 from arraysynth.mask.score import WORST, Excess, Rank, Score, best_lift_db, violation_db
+from arraysynth.solvers.quasi_newton import QuasiNewton
 from arraysynth.synthesis.context import SolveContext
 from arraysynth.synthesis.phase.merit import Merit, Rows
-from arraysynth.synthesis.phase.quasi_newton import QuasiNewton
 from arraysynth.synthesis.phase.unknowns import Unknowns
 
 PRICE = 10.0

@@ -32,6 +32,14 @@ def _is_lobe(antenna, weights, sample):
     return heights.argmax() == 0 and factor.min() < sphere.from_db(-_DIP_DB) * factor[[0, -1]].min()
 
 
+def _is_mirror_image(antenna, weights, sample):
+    """Return whether a lobe behind a flat array only repeats one in front of it."""
+    local = sample.points @ antenna.axes.T
+    pair = sample + antenna.nominal(local * [1, 1, -1] @ antenna.axes)
+    is_behind = antenna.layout.is_planar and local[0, 2] < 0
+    return is_behind and np.isclose(*antenna.magnitude(weights, pair))
+
+
 def check_uncovered_lobe(context, design):
     antenna, weights = context.antenna, context.unsteered(drives_of(design))
     items = [*constraints_of(context.table), objective_of(context.table)]
@@ -57,7 +65,8 @@ def check_uncovered_lobe(context, design):
     rest = Limit({"kind": "difference", "regions": [view, *covered]}, max(levels_db) + _ABOVE_DB)
     peaks = dense.search(antenna, rest, weights)
     for index in np.flatnonzero(peaks.excess_db > 0)[:40]:
-        if _is_lobe(antenna, weights, lobe := peaks.samples[[index]]):
+        lobe = peaks.samples[[index]]
+        if _is_lobe(antenna, weights, lobe) and not _is_mirror_image(antenna, weights, lobe):
             context.counts.append("a high lobe under no ceiling")
             if not any("no ceiling" in note.lower() for note in design.notes):
                 level_db = sphere.db(antenna.magnitude(weights, lobe)[0])

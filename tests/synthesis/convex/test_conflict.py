@@ -131,3 +131,16 @@ def test_a_place_in_space_is_that_of_the_proof_and_not_of_a_remedy():
 def test_a_limit_with_no_key_is_named_by_its_sort():
     problem = syn.Problem(syn.linear(8), [syn.robust_gain(error=0.1), syn.max_weight(-30)])
     assert "(robust_gain): the floor" in str(conflict_of(problem))
+
+
+def test_each_remedy_for_a_difference_beam_gives_a_design():
+    # Beside grating lobes, an easing can hold the lobes where no solve would find them.
+    def problem(start=8.1, easing_db=0.0):
+        shelf = syn.shelf(start, max_db=-1.21 + easing_db)
+        return syn.Problem(syn.linear(11, 1.2), [syn.difference_beam(), shelf], syn.slope())
+
+    conflict = conflict_of(problem())
+    shelf = conflict.culprits[-1]
+    eased = [problem(easing_db=item.easing_db) for item in (conflict, shelf)]
+    for each in eased + ([problem(start=shelf.start)] if shelf.start else []):
+        assert syn.solve(each).status in ("optimal", "feasible")

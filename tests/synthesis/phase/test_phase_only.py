@@ -12,7 +12,7 @@ import arraysynth as syn
 from arraysynth.mask import response
 from arraysynth.mask.check import Mask
 from arraysynth.mask.sampled import SampledLimit, point_limits
-from arraysynth.synthesis.phase import quasi_newton
+from arraysynth.solvers import quasi_newton
 from arraysynth.synthesis.phase.bound import loss_bound_db
 from arraysynth.synthesis.phase.merit import Merit
 from arraysynth.synthesis.phase.unknowns import Unknowns
