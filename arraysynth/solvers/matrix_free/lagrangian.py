@@ -19,7 +19,7 @@ from arraysynth.solvers.program import Program
 
 _LINE_TRIALS = 30
 # A line search ends once the slope is this share of the first. It costs no product.
-_FLAT = 0.5
+_FLAT = 0.2
 # A gradient this small beside the part that the equalities take is only their rounding.
 _ROUNDING = 1e-12
 _TINY = 1e-300

@@ -23,23 +23,41 @@ _STEPS_PER_UPDATE = 100
 # Each minimisation stops once its error is this share of the way that it has come. The error
 # is estimated from the least curvature, which overstates it most where that is the cost's own.
 _INEXACT, _CURVED_INEXACT = 0.9, 2.0
-# The penalty is _REACH · balance and the damping balance / _REACH, so that a minimisation takes
-# about _REACH steps. The balance is a lean times the size of the duals over that of x.
-_REACH = 10.0
-# The damping holds x back, so each minimisation starts this far beyond where the last one ended.
-_OVERSTEP = 0.8
+# The balance is a lean times the size of the duals over that of x.
 _FIRST_BALANCE = 10.0
 _CURVED_BALANCE = 16.0
-_FIRST_LEAN, _LEAST_LEAN, _MOST_LEAN, _LEAN_STEP = 3.0, 0.5, 1000.0, 1.6
+_FIRST_LEAN, _LEAST_LEAN, _MOST_LEAN = 3.0, 0.5, 100.0
 # A solve is long from this many calls. Its preconditioner is then renewed after so many steps.
 _LONG, _RENEWAL = 8, 1000
 # Multipliers this large beside the cost, or a bound of twice the cost, are the usual signs of an
 # infeasible program.
 _DOUBTFUL_SENSITIVITY = 40.0
+# Lagging multipliers get more penalty only at this gap, since that slows all else.
+_NEARLY_SOLVED = 1e-3
 _PATIENCE = 4000
 _MOST_STEPS = 60_000
 # The products of a step may be this much less precise than those of x, up to a limit.
 _ROUGHER, _ROUGHEST = 1e3, 3e-5
+
+
+@dataclass(frozen=True)
+class _Pace:
+    """How the minimisations follow one another.
+
+    Attributes:
+        reach: The penalty is this times the balance, and the damping is the balance over this. A
+            minimisation then takes about so many steps.
+        overstep: The damping holds x back, so each starts this share of a move beyond the last.
+        agility: How fast the lean follows the errors.
+    """
+
+    reach: float
+    overstep: float
+    agility: float
+
+
+# Without curvature, a long solve spends its time on moving x and the multipliers a long way.
+_USUAL, _LONG_AND_FLAT = _Pace(25.0, 0.0, 1.0), _Pace(10.0, 0.8, 2.0)
 
 
 @dataclass(frozen=True)
@@ -130,7 +148,7 @@ class MatrixFree:
         offsets = tightened(program, x, duals, goal)
         penalties = self._penalties(rough, metric, x, duals, monitor)
         penalties = replace(penalties, cones=list(map(np.multiply, penalties.cones, lags)))
-        overstep = _OVERSTEP * (self.tuning.is_long and penalties.damping > 0)
+        overstep = self._pace(program).overstep
         most_gradient, inexact = np.inf, _INEXACT if penalties.damping else _CURVED_INEXACT
         point: Point | None = None
         while True:
@@ -146,10 +164,14 @@ class MatrixFree:
             is_near = replace(accuracy, gap=accuracy.gap - accuracy.unproved).worst <= goal
             most_gradient = function.gradient_size / 4 if is_near else np.inf
         self._x, self._ahead, self._duals = point.x, x, KeyedDuals.of(program, duals)
-        lags = stiffness.lags(program, offsets, point.x, point.moved, duals, lags, goal)
-        self._lags = KeyedDuals.of(program, [part[None] for part in lags])
+        if overstep and accuracy.gap < min(goal, _NEARLY_SOLVED) / 2:
+            lags = stiffness.lags(program, offsets, point.x, point.moved, duals, lags, goal)
+            self._lags = KeyedDuals.of(program, [part[None] for part in lags])
         self._rebalance(program, metric, accuracy, goal)
         return accuracy
+
+    def _pace(self, program: Program) -> _Pace:
+        return _LONG_AND_FLAT if self.tuning.is_long and not program.least_curvature else _USUAL
 
     def _start(self, program: Program, metric: Metric, guess: Floats | None) -> Floats:
         if self._ahead is not None and len(self._ahead) == len(program.linear):
@@ -178,8 +200,9 @@ class MatrixFree:
                 if len(self._preconditioner.stiff):
                     self._memory.clear()
         needs_damping = not is_curved or len(x) > program.unknowns
-        damping = balance / _REACH if needs_damping else 0.0
-        return Penalties(_REACH * balance, cones, damping, self._preconditioner)
+        reach = self._pace(program).reach
+        damping = balance / reach if needs_damping else 0.0
+        return Penalties(reach * balance, cones, damping, self._preconditioner)
 
     def _minimise(
         self, function: Lagrangian, inexact: float, most_gradient: float, monitor: Monitor
@@ -204,7 +227,7 @@ class MatrixFree:
         balance, lean = self.tuning.balance, self.tuning.lean
         if accuracy.worst > goal:
             ratio = max(accuracy.violation, accuracy.lift, 1e-9) / max(accuracy.pull, 1e-9)
-            factor = np.clip(ratio**0.2, 1 / _LEAN_STEP, _LEAN_STEP)
+            factor = np.clip(ratio**0.1, 0.8, 1.25) ** self._pace(program).agility
             lean = float(np.clip(lean * factor, _LEAST_LEAN, _MOST_LEAN))
         x, z = accuracy.solution.x, accuracy.solution.z
         squares = sum((dual**2 / size).sum() for dual, size in zip(z, metric.cones, strict=True))

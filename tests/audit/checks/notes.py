@@ -24,7 +24,8 @@ def _has_one_pencil_beam(items):
 def _is_lobe(antenna, weights, sample):
     """Return whether a sample is a summit, with a deep dip in the array factor on the way to it."""
     turns = np.array([0, 180]) if antenna.is_line else np.arange(8) * 45
-    local = sphere.around(antenna.axes @ sample.points[0], np.array(6 * antenna.lobe), turns)
+    steps = antenna.lobe * np.repeat([2, 6], len(turns))
+    local = sphere.around(antenna.axes @ sample.points[0], steps, np.tile(turns, 2))
     heights = antenna.magnitude(weights, sample + antenna.nominal(local @ antenna.axes))
     way = np.linspace(0, 1, 50)[:, None] * antenna.offsets(sample)
     terms = antenna.rows(sample)[0] * weights
