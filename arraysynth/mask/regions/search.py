@@ -10,6 +10,7 @@ from arraysynth.fields.polish import polish_maxima
 from arraysynth.fields.transform import PRECISION
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.regions.boundary import Domain, crowded
+from arraysynth.mask.regions.corners import corner_seeds, corners_at
 from arraysynth.mask.regions.following import followed
 from arraysynth.mask.regions.limit import Edges, Mesh, RegionLimit
 from arraysynth.mask.regions.mesh import DENSITY, LINE_DENSITY, Chart, Grid, Keep
@@ -112,6 +113,8 @@ class _Search:
             self._reach = max(limit.resolution.slow_step / limit.cases.fine_step, 1.0)
             self._rounds += int(4 * np.log(self._reach)) + 3
             self._case_drop_db = _CASE_DROP_DB
+        is_sliding = np.isfinite(limit.resolution.slow_step) or bool(limit.region.drift)
+        self._follows_corners = is_sliding and bool(limit.model.problem.scan) and not quick
         self._found: list[tuple[Samples, Floats, list[Samples]]] = []
 
     def calibrate(self, mesh: Mesh) -> float:
@@ -151,8 +154,14 @@ class _Search:
             [len(item.trace.t) * len(item.cases) for item in mesh.traces], dtype=np.intp
         )
         by_domain: dict[Domain, list[Floats]] = {}
+        corners: dict[Domain, list[Floats]] = {}
         for edges, values in zip(mesh.traces, np.split(on_edges, ends), strict=False):
             by_domain.setdefault(edges.domain, []).append(self._edge_seeds(edges, values))
+            if self._follows_corners and not edges.domain.region.is_fixed:
+                near = self._is_promising(values, _CREST_DROP_DB)
+                corners.setdefault(edges.domain, []).append(corner_seeds(self._limit, edges, near))
+        for domain, rows in corners.items():
+            self._polish_corners(domain, np.concatenate(rows))
         step = min((grid.steps.min() for _, grid in mesh.grids), default=0.0)
         for domain, rows in by_domain.items():
             points, parameters = self._polish_edges(domain, np.concatenate(rows))
@@ -344,6 +353,29 @@ class _Search:
             around.append(locate(np.clip(summits + np.array([0, nudge]), lower, upper), every))
         self._found.append((samples, heights, around))
         return samples.points, summits[:, 1:]
+
+    def _polish_corners(self, domain: Domain, table: Floats) -> None:
+        """Follow the rows of `corner_seeds` through the cases."""
+        starts = table[:, 3:]
+
+        def locate(where: Floats, which: Ints | slice) -> Samples:
+            return corners_at(self._limit, domain, table[which], where)
+
+        def height(where: Floats, which: Ints) -> Floats:
+            samples = locate(where, which)
+            return np.where(self._limit.contains(samples), self._known_height(samples), np.nan)
+
+        if len(starts):
+            summits, heights = polish_maxima(
+                height,
+                starts,
+                self._cases.steps,
+                lower=self._cases.lower,
+                upper=self._cases.upper,
+                worthwhile=self._least,
+                tolerance=self._tolerance,
+            )
+            self._found.append((locate(summits, slice(None)), heights, []))
 
     def _collected(self) -> Peaks:
         samples = Samples.joined([part for part, _, _ in self._found])

@@ -4,6 +4,7 @@ Unlike a region's, its samples have no transform, so their rows are written out.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,9 @@ _MOST_TERMS = 3e9
 _NODE_DROP = 0.5
 _MOST_POLISHED = 4000
 _FEW, _MANY = 8, 500
+
+Heights = Callable[[Floats], Floats]
+"""Gives the height of each of some places."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,13 @@ class SweptLimit(ABC):
         """Return the factor by which the limit is broken at each place. Below 1 there is room."""
         blocks = np.array_split(places, len(places) * len(weights) // _BLOCK_TERMS + 1)
         return np.concatenate([self._ratios(weights, block) for block in blocks if len(block)])
+
+    def across_jumps(self, grid: Floats, values: Floats, height: Heights) -> tuple[Floats, Floats]:
+        """Return the highest places beside any jumps in `ratios`, and their heights.
+
+        Polishing stalls at a jump. `grid` holds places along the `axes`, and `values` their ratios.
+        """
+        return np.zeros((0, len(self.axes))), np.zeros(0)
 
     def first_places(self) -> Floats:
         """Return the places at which a solver begins."""
@@ -159,14 +170,16 @@ class SweptLimit(ABC):
         starts = places[tops[np.argsort(-values[tops], kind="stable")[:_MOST_POLISHED]]]
         steps = np.array([np.ptp(along) / max(len(along) - 1, 1) or 1.0 for along in self.axes])
         sign = -1 if self.key == "min_db" else 1
-        # As for a region, the square is smooth through a null and the ratio is not.
-        summits, heights = polish_maxima(
-            lambda where, _: sign * self.ratios(weights, where) ** (2 * sign),
-            starts,
-            steps,
-            lower=self.lower,
-            upper=self.upper,
+
+        def height(where: Floats) -> Floats:
+            # As for a region, the square is smooth through a null and the ratio is not.
+            return np.asarray(sign * self.ratios(weights, where) ** (2 * sign))
+
+        smooth = polish_maxima(
+            lambda where, _: height(where), starts, steps, lower=self.lower, upper=self.upper
         )
+        jumps = self.across_jumps(places.reshape(*shape, -1), values.reshape(shape), height)
+        summits, heights = map(np.concatenate, zip(smooth, jumps, strict=True))
         order = np.argsort(-heights, kind="stable")
         firsts = np.unique(np.floor(20 * summits[order] / steps + 0.37), axis=0, return_index=True)[
             1

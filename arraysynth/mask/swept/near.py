@@ -11,7 +11,8 @@ from arraysynth.fields.transform import phasors
 from arraysynth.mask.cases import NearSamples, Samples
 from arraysynth.mask.model import ArrayModel
 from arraysynth.mask.response import LinearResponse
-from arraysynth.mask.swept.limit import SweptCones, SweptLimit
+from arraysynth.mask.swept.horizons import along_planes, jump_planes
+from arraysynth.mask.swept.limit import Heights, SweptCones, SweptLimit
 from arraysynth.spec.quantities import NearFieldOver
 from arraysynth.spec.terms import Term
 from arraysynth.spec.volumes import Volume
@@ -74,6 +75,7 @@ class NearLimit(SweptLimit):
         # Round a disc there is no end.
         self.lower = np.r_[self.lower, np.zeros(count) - turns]
         self.upper = np.r_[self.upper, np.ones(count) + turns]
+        self._jump_planes = jump_planes(model.antenna)
         self._probes = np.indices((9,) * count).reshape(count, 9**count).T / 8
         self.far_level = (
             self.is_floor * self.level * spreading_at(model, volume.points(self._probes))
@@ -109,6 +111,19 @@ class NearLimit(SweptLimit):
         count = len(self.cases.lower)
         samples = self.cases.at(self._volume.points(places[:, count:]), places[:, :count])
         return NearSamples(**vars(samples))
+
+    def across_jumps(self, grid: Floats, values: Floats, height: Heights) -> tuple[Floats, Floats]:
+        first, planes = len(self.cases.lower), self._jump_planes
+
+        def locate(places: Floats) -> Floats:
+            return self._volume.points(places[:, first:])
+
+        found = [super().across_jumps(grid, values, height)] + [
+            along_planes(self, locate, planes, (grid, values), axis, height)
+            for axis in range(first, len(self.axes) if len(planes) else 0)
+        ]
+        summits, heights = map(np.concatenate, zip(*found, strict=True))
+        return summits, heights
 
     def cones(self, places: Floats) -> SweptCones:
         samples = self.where(places)

@@ -27,3 +27,19 @@ def test_an_edge_is_searched_where_it_dives_to_the_horizon(above, extent):
     problem = syn.Problem(syn.rectangular(0.5, shape=(2, 2)), [ring], steer=syn.direction(60))
     worst_db = -level_db(np.linspace(85, 90, 100_001), 0).min()
     assert syn.check(problem, [1, 0, 0, 0]).worst_violation_db == pytest.approx(worst_db, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:On a line array")
+@pytest.mark.parametrize("seed", range(4))
+def test_the_end_of_a_line_arrays_region_is_followed_through_a_scan(seed):
+    # The beam points past the cone, so the worst place is on its rim, at some steering.
+    array, random = syn.linear(24), np.random.default_rng(seed)
+    x = array.positions[:, 0]
+    weights = np.exp(-2j * np.pi * random.uniform(0.68, 0.72) * x)
+    ceiling = syn.mask(syn.cone(radius=40, follow_beam=True), max_db=0)
+    problem = syn.Problem(array, [ceiling], scan=syn.scan(45), element=syn.elements.cosine(1))
+    steer = np.radians(np.linspace(-45, 45, 9001))
+    rim = steer + np.radians(40)
+    field = np.cos(rim) * (np.exp(2j * np.pi * np.outer(np.sin(rim) - np.sin(steer), x)) @ weights)
+    worst_db = 20 * np.log10(np.abs(field).max())
+    assert syn.check(problem, weights).worst_violation_db == pytest.approx(worst_db, abs=1e-3)
