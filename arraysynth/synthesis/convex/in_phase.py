@@ -6,8 +6,8 @@ A remedy for a conflict is solved at zero phase, so it cannot count on the rest.
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats, to_db
-from arraysynth.mask.model import ArrayModel
 from arraysynth.mask.references import Beam
+from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import worst_excess
 from arraysynth.spec.quantities import TOTAL
 from arraysynth.synthesis.convex.program.options import ALL_FLOORS
@@ -29,16 +29,16 @@ def missed_in_phase_db(refinement: Refinement, region: int, weights: Complexes) 
             missed_db.append((levels_db - to_db(in_phase)).max(initial=-np.inf))
         elif isinstance(limit.reference, Beam):
             over_db = worst_excess(limit, weights).violation_db()
-            missed_db.append(over_db + _beam_loss_db(mask.model, weights))
+            missed_db.append(over_db + _beam_loss_db(limit, weights))
     for swept, places in zip(mask.swept, working.swept, strict=True):
         if region == ALL_FLOORS and places.lifted.size:
             missed_db.append(_swept_db(places, x, is_relative=swept.is_relative))
     return float(max(missed_db))
 
 
-def _beam_loss_db(model: ArrayModel, weights: Complexes) -> float:
+def _beam_loss_db(limit: RegionLimit, weights: Complexes) -> float:
     """Return the most by which the beam's part in phase falls short of its level."""
-    beams = model.cases.on_beam(model.cases.outline())
+    model, beams = limit.model, limit.cases.on_beam(limit.cases.outline())
     rows = model.rows(beams, TOTAL)
     field = rows @ weights
     in_phase = (model.zero_phase(beams, TOTAL, rows).conj() * field).real.sum(axis=1)

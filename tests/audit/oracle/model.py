@@ -126,7 +126,7 @@ class Model:
         return is_broken
 
     def _add_turned_floors(self, weights):
-        """Under zero phase a floor is on the real part, which a search of magnitudes cannot see."""
+        """Under zero phase a floor or a beam counts by its real part, and not its magnitude."""
         is_broken = False
         for limit in self.samples if self.restrictions.phase == "zero" else ():
             if limit.is_floor:
@@ -139,6 +139,12 @@ class Model:
                 worst = np.argsort(shares)[:20]
                 is_broken |= bool(shares.min(initial=1) < 0.999)
                 self.samples[limit] += samples[worst]
+            elif limit.relative_to == "beam" and limit is not self.sidelobes:
+                found = dense.search(self.antenna, limit, weights)
+                beam = (self.antenna.rows(references.on_beam(found.samples)) @ weights)[:, 0]
+                turned_db = found.excess_db + db(np.abs(beam)) - db(np.maximum(beam.real, 1e-100))
+                is_broken |= bool(turned_db.max(initial=0) > 0.01)
+                self.samples[limit] += found.samples[turned_db > 0][:20]
         return is_broken
 
     def _level_of(self, item):

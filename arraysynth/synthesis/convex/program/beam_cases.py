@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from arraysynth.core.arrays import Complexes, Floats
-from arraysynth.mask.cases import Samples
+from arraysynth.mask.cases import Cases, Samples
 from arraysynth.mask.model import unit_rows
 from arraysynth.solvers.operator import Operator
 from arraysynth.spec.quantities import TOTAL
@@ -27,9 +27,9 @@ class BeamCases:
         rows: Shape (k, n): that part in each of the chosen cases, per unit of each unknown.
     """
 
-    def __init__(self, units: Units, phases: Complexes | None) -> None:
+    def __init__(self, units: Units, cases: Cases, phases: Complexes | None) -> None:
         self._units, self.phases = units, phases
-        cases, size = units.mask.model.cases, units.sampler.size
+        size = units.sampler.size
         random, count = np.random.default_rng(0), _FIRST_PROBES
         while True:
             self._probes = random.standard_normal((count, size))

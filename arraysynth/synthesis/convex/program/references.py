@@ -18,7 +18,7 @@ from functools import cache
 import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
-from arraysynth.mask.cases import Samples
+from arraysynth.mask.cases import Cases, Samples
 from arraysynth.mask.check import RelativeLimit
 from arraysynth.mask.goal import Quadrature
 from arraysynth.mask.references import Beam, Reference, Sizes
@@ -40,7 +40,7 @@ class References:
     def __init__(self, units: Units) -> None:
         self._units, self._mask, self._model = units, units.mask, units.mask.model
         self.mean_square, self._factor = cache(self._new_mean_square), cache(self._new_factor)
-        self._beam_cases: BeamCases | None = None
+        self._beam_cases: dict[str, BeamCases] = {}
 
     def usual(self, limit: RelativeLimit, options: ProgramOptions) -> Sizes:
         """Return about what 0 dB of a limit comes to in each case. Its rows are divided by this."""
@@ -92,7 +92,7 @@ class References:
         assert reference is not None
         head: Affine
         if self._is_interpolated(limit):
-            head = self._interpolated(builder, options, samples, usual(samples))
+            head = self._interpolated(builder, limit.cases, options, samples, usual(samples))
         elif limit.is_floor or self._is_relaxed(limit, options):
             head = {self.upper(builder, reference): 1.0}
         else:
@@ -167,16 +167,23 @@ class References:
         return name
 
     def _interpolated(
-        self, builder: Builder, options: ProgramOptions, samples: Samples, usual: Floats
+        self,
+        builder: Builder,
+        cases: Cases,
+        options: ProgramOptions,
+        samples: Samples,
+        usual: Floats,
     ) -> Affine:
-        if self._beam_cases is None or self._beam_cases.phases is not options.tangent_at:
-            self._beam_cases = BeamCases(self._units, options.tangent_at)
-        rows, size = self._beam_cases.rows, self._units.level
-        names = [f"beam {number}" for number in range(len(rows))]
-        for name, row in zip(names, rows, strict=True):
+        # Outside a limit's own frequencies, the beam may have any phase.
+        span = f"beam from {cases.lower[0]} to {cases.upper[0]}"
+        if span not in self._beam_cases or self._beam_cases[span].phases is not options.tangent_at:
+            self._beam_cases[span] = BeamCases(self._units, cases, options.tangent_at)
+        beams, size = self._beam_cases[span], self._units.level
+        names = [f"{span}, {number}" for number in range(len(beams.rows))]
+        for name, row in zip(names, beams.rows, strict=True):
             if name not in builder.columns:
                 _define(builder, name, row / size)
-        return dict(zip(names, self._beam_cases.shares(samples) * (size / usual), strict=True))
+        return dict(zip(names, beams.shares(samples) * (size / usual), strict=True))
 
     def _allowance(
         self, builder: Builder, beam: Beam, samples: Samples, usual: Sizes, of_floor: bool
