@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arraysynth.core.arrays import Bools, Floats
+from arraysynth.core.arrays import Bools, Floats, Ints
 from arraysynth.fields.brackets import bisect
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.regions.boundary import Domain
@@ -33,8 +33,11 @@ def corner_seeds(limit: RegionLimit, edges: Edges, is_wanted: Bools) -> Floats:
     return np.hstack([np.column_stack([numbers, inside, t + reach])[places], edges.cases[cases]])
 
 
-def corners_at(limit: RegionLimit, domain: Domain, seeds: Floats, at: Floats) -> Samples:
-    """Return the corner of each seed in another case, which is a row of `at`."""
+def corners_at(
+    limit: RegionLimit, domain: Domain, table: Floats, at: Floats, which: Ints | slice
+) -> Samples:
+    """Return the corner of some of the seeds in `table`, each in the case in a row of `at`."""
+    seeds = table[which]
     model, cases, edges = limit.model, limit.cases, seeds[:, 0].astype(np.intp)
 
     def is_outside(t: Floats) -> Bools:

@@ -12,6 +12,7 @@ import numpy as np
 from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, cell_keys, from_db
 from arraysynth.core.errors import require
+from arraysynth.fields.jumps import jump_planes
 from arraysynth.fields.transform import PRECISION
 from arraysynth.mask.cases import Cases, Samples
 from arraysynth.mask.model import ArrayModel
@@ -155,6 +156,14 @@ class RegionLimit:
             if self.is_at_anchor
             else Resolution.of(self.model, self.cases, self.profile)
         )
+
+    @cached_property
+    def jump_normals(self) -> Floats:
+        """The normals of any tilted horizons at which the pattern jumps."""
+        if self.model.array.orientations is None or self.is_line:
+            return np.zeros((0, 3))
+        normals = jump_planes(self.model.antenna)[:, :3]
+        return np.asarray(normals[np.unique(normals.round(9), axis=0, return_index=True)[1]])
 
     @cached_property
     def highest_level(self) -> float:

@@ -1,6 +1,8 @@
 """Find every place where a pattern comes near a limit: on a grid first, then off it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from arraysynth.mask.cases import Samples
 from arraysynth.mask.regions.boundary import Domain, crowded
 from arraysynth.mask.regions.corners import corner_seeds, corners_at
 from arraysynth.mask.regions.following import followed
+from arraysynth.mask.regions.horizons import Horizons
 from arraysynth.mask.regions.limit import Edges, Mesh, RegionLimit
 from arraysynth.mask.regions.mesh import DENSITY, LINE_DENSITY, Chart, Grid, Keep
 from arraysynth.mask.score import Excess
@@ -23,6 +26,9 @@ _NODE_DROP_DB = 6.0
 _CREST_DROP_DB = 1.0
 # The same between two cases.
 _CASE_DROP_DB = 1.5
+
+_Locate = Callable[[Floats, Ints | slice], Samples]
+"""Gives the samples at some places, each of which belongs to one of the starts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +167,8 @@ class _Search:
                 near = self._is_promising(values, _CREST_DROP_DB)
                 corners.setdefault(edges.domain, []).append(corner_seeds(self._limit, edges, near))
         for domain, rows in corners.items():
-            self._polish_corners(domain, np.concatenate(rows))
+            table = np.concatenate(rows)
+            self._polish_paths(partial(corners_at, self._limit, domain, table), table[:, 3:], [])
         step = min((grid.steps.min() for _, grid in mesh.grids), default=0.0)
         for domain, rows in by_domain.items():
             points, parameters = self._polish_edges(domain, np.concatenate(rows))
@@ -285,6 +292,17 @@ class _Search:
                 locate(summits + nudge * np.minimum(self._spread, steps.min(axis=1))[:, None])
             )
         self._found.append((locate(summits), heights, around))
+        if len(self._limit.jump_normals):
+            high = summits[self._is_promising(heights, _CREST_DROP_DB)]
+            self._polish_horizons(locate(high).points, high[:, 2:], steps.max(initial=0))
+
+    def _polish_horizons(self, points: Floats, cases: Floats, step: float) -> None:
+        horizons = Horizons.near(points, self._limit.jump_normals, step)
+        self._polish_paths(
+            lambda where, which: self._cases.at(horizons.points(where[:, 0], which), where[:, 1:]),
+            np.column_stack([np.zeros(len(horizons.owners)), cases[horizons.owners]]),
+            [step],
+        )
 
     def _edge_seeds(self, edges: Edges, heights: Floats) -> Floats:
         """Return a row for each maximum along the edges: edge, crowding, ends, step, t, case."""
@@ -354,24 +372,21 @@ class _Search:
         self._found.append((samples, heights, around))
         return samples.points, summits[:, 1:]
 
-    def _polish_corners(self, domain: Domain, table: Floats) -> None:
-        """Follow the rows of `corner_seeds` through the cases."""
-        starts = table[:, 3:]
-
-        def locate(where: Floats, which: Ints | slice) -> Samples:
-            return corners_at(self._limit, domain, table[which], where)
+    def _polish_paths(self, locate: _Locate, starts: Floats, steps: list[float]) -> None:
+        """Polish along paths that may leave the region. `steps` are for what precedes the case."""
 
         def height(where: Floats, which: Ints) -> Floats:
             samples = locate(where, which)
             return np.where(self._limit.contains(samples), self._known_height(samples), np.nan)
 
         if len(starts):
+            free = np.full(len(steps), np.inf)
             summits, heights = polish_maxima(
                 height,
                 starts,
-                self._cases.steps,
-                lower=self._cases.lower,
-                upper=self._cases.upper,
+                np.r_[steps, self._cases.steps],
+                lower=np.r_[-free, self._cases.lower],
+                upper=np.r_[free, self._cases.upper],
                 worthwhile=self._least,
                 tolerance=self._tolerance,
             )

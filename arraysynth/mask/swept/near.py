@@ -6,12 +6,13 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes, Floats
 from arraysynth.core.errors import require
+from arraysynth.fields.jumps import jump_planes
 from arraysynth.fields.near import near_responses
 from arraysynth.fields.transform import phasors
 from arraysynth.mask.cases import NearSamples, Samples
 from arraysynth.mask.model import ArrayModel
 from arraysynth.mask.response import LinearResponse
-from arraysynth.mask.swept.horizons import along_planes, jump_planes
+from arraysynth.mask.swept.horizons import along_planes
 from arraysynth.mask.swept.limit import Heights, SweptCones, SweptLimit
 from arraysynth.spec.quantities import NearFieldOver
 from arraysynth.spec.terms import Term

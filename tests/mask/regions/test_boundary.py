@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import j1
 
 import arraysynth as syn
 
@@ -43,3 +44,23 @@ def test_the_end_of_a_line_arrays_region_is_followed_through_a_scan(seed):
     field = np.cos(rim) * (np.exp(2j * np.pi * np.outer(np.sin(rim) - np.sin(steer), x)) @ weights)
     worst_db = 20 * np.log10(np.abs(field).max())
     assert syn.check(problem, weights).worst_violation_db == pytest.approx(worst_db, abs=1e-3)
+
+
+def test_a_peak_on_the_horizon_of_a_tilted_aperture_is_found():
+    array = syn.cylinder(radius=0.95, count=6, rows=2, spacing=0.5, arc=150)
+    element, random = syn.elements.circular_aperture(0.15), np.random.default_rng(21)
+    weights = random.normal(size=(12, 2)) @ [1, 1j]
+    axis = syn.direction(random.uniform(20, 160), random.uniform(-180, 180))
+    cone = syn.cone(axis.theta, axis.phi, radius=40)
+    design = syn.check(syn.Problem(array, [syn.mask(cone, max_db=0)], element=element), weights)
+    turns, worst = np.linspace(0, 2 * np.pi, 20_001)[:, None], 0
+    for x, y, normal in array.orientations[:6].transpose(0, 2, 1):
+        for side in (1e-7, -1e-7):
+            points = np.cos(turns) * x + np.sin(turns) * y + side * normal
+            points = points[points @ axis.vector > np.cos(np.radians(40))]
+            heights = points @ array.orientations[:, :, 2].T
+            x_values = np.pi * 0.15 * np.sqrt(1 - heights**2) + 1e-12
+            gains = (heights > 0) * (1 + heights) * j1(x_values) / x_values
+            field = (gains * np.exp(2j * np.pi * points @ array.positions.T)) @ weights
+            worst = np.abs(field).max(initial=worst)
+    assert design.worst_violation_db == pytest.approx(20 * np.log10(worst), abs=1e-3)
