@@ -61,8 +61,8 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
         return ()
     problem, model, reference = mask.problem, mask.model, ceilings.reference
     is_sine = all(measure_of(region) == "sine" for region in ceilings.regions)
-    # Behind a flat array lies only the mirror image of what is in front.
-    view = whole_view(model) if is_sine else cone(radius=180)
+    # Behind a flat array of like elements lies only the mirror image of what is in front.
+    view = whole_view(model) if is_sine and model.antenna.is_factored else cone(radius=180)
     stated = [limit.region for limit in mask.regions if binds_the_beam(limit)]
     try:
         region = Remainder(

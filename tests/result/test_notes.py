@@ -72,3 +72,19 @@ def test_a_lobe_behind_a_single_arc_of_elements_is_reported():
     behind = dense.vector(*np.mgrid[90:180.1:0.5, 0:360:1]).reshape(-1, 3)
     level_db = dense.db(dense.field(arc.positions, weights, behind)).max()
     assert f"sidelobe of {level_db:.1f} dB" in syn.check(problem, weights).notes[0]
+
+
+def test_a_lobe_behind_unlike_elements_is_named():
+    # The elements are alike in front. Behind, every other one is turned in phase.
+    def pattern(sign):
+        return syn.elements.function(
+            lambda theta, phi: np.where(
+                theta <= 90, 1, sign * np.abs(np.cos(np.radians(theta))) ** 0.1
+            )
+        )
+
+    element = syn.elements.embedded([pattern(1), pattern(1j)] * 8)
+    problem = syn.Problem(
+        syn.linear(16, 0.7), [syn.gain(), syn.shelf(8, max_db=-20)], element=element
+    )
+    assert any("Rings lie in front" in note for note in syn.solve(problem).notes)
