@@ -154,3 +154,8 @@ def test_a_co_polar_peak_is_found_beside_the_back_pole_where_the_reference_turns
     theta, phi = np.meshgrid(180 - np.geomspace(1e-4, 20, 200), np.r_[0:360:0.5])
     seen = np.abs(found.pattern(theta, phi, polarization="co")).max()
     assert found.worst_violation_db >= dense.db(seen) - 0.002
+
+
+def test_a_limit_relative_to_a_null_is_missed_without_overflow():
+    problem = syn.Problem(syn.linear(2), [syn.shelf(50, max_db=-45, relative_to="beam")])
+    assert syn.check(problem, [1e20, -1e20]).status == "missed"

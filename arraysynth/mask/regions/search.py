@@ -188,7 +188,9 @@ class _Search:
         limit = self._limit
         field = limit.magnitude(self._weights, samples, self._precision)
         spare = self._allowance and self._allowance * limit.element_gain(samples)
-        return self._sign * limit.ratios(field, limit.level(samples), spare) ** 2
+        ratios = limit.ratios(field, limit.level(samples), spare)
+        # A limit that is relative to a null is next to 0, and the square must not overflow.
+        return self._sign * np.minimum(ratios, 1e50) ** 2
 
     def _sampled(self, samples: Samples) -> Floats:
         if not self._known_only:
