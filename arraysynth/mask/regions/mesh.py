@@ -43,6 +43,10 @@ class Chart:
         points[..., 2] *= self.side
         return points
 
+    def holds(self, points: Floats) -> Bools:
+        """Return which points have coordinates. Those past the horizon have no angles."""
+        return np.asarray((np.hypot(points[:, 0], points[:, 1]) <= 1 + 1e-12) | (not self.angular))
+
     def coordinates(self, points: Floats) -> Floats:
         """Return the chart coordinates of directions, shape (m, 2)."""
         if not self.angular:

@@ -174,7 +174,7 @@ class _Search:
             points, parameters = self._polish_edges(domain, np.concatenate(rows))
             for chart in {grid.chart for _, grid in mesh.grids}:
                 # A lobe may peak between an edge and the first nodes inside it.
-                near = points[:, 2] * chart.side >= 0
+                near = (points[:, 2] * chart.side >= 0) & chart.holds(points)
                 starts = np.hstack([chart.coordinates(points[near]), parameters[near]])
                 seeds.append(_Seeds(chart, starts, np.full((len(starts), 2), step)))
         for chart in sorted({seed.chart for seed in seeds}, key=lambda chart: chart.side):

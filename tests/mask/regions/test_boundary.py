@@ -64,3 +64,15 @@ def test_a_peak_on_the_horizon_of_a_tilted_aperture_is_found():
             field = (gains * np.exp(2j * np.pi * points @ array.positions.T)) @ weights
             worst = np.abs(field).max(initial=worst)
     assert design.worst_violation_db == pytest.approx(20 * np.log10(worst), abs=1e-3)
+
+
+def test_a_peak_past_the_horizon_is_not_moved_onto_it_and_out_of_the_region():
+    # The ring's edge lies past the horizon on one side, where the pattern falls all the way to it.
+    array, steer = syn.rectangular(0.15, shape=(4, 4)), syn.direction(27, 45)
+    weights = np.exp(-2j * np.pi * array.positions @ [0.7, 0.7, 0])
+
+    def worst_db(level):
+        shelf = syn.shelf(53, max_db=level, extent="period")
+        return syn.check(syn.Problem(array, [shelf], steer=steer), weights).worst_violation_db
+
+    assert worst_db(lambda theta, phi: 0 * theta) == pytest.approx(worst_db(0), abs=1e-3)
