@@ -21,6 +21,7 @@ from arraysynth.mask.regions.boundary import Arc, Domain
 from arraysynth.mask.regions.mesh import Grid, Keep, Trace, check_size, grid_region, trace_arcs
 from arraysynth.mask.regions.resolution import Resolution
 from arraysynth.mask.score import Excess
+from arraysynth.spec.levels import Flat
 from arraysynth.spec.quantities import FieldOver
 from arraysynth.spec.region import EDGE_TOLERANCE
 from arraysynth.spec.terms import Term
@@ -183,7 +184,9 @@ class RegionLimit:
     def level(self, samples: Samples) -> Floats:
         """Return the limit on |F| at each sample."""
         frame = self.model.frame_at(samples.beam)
-        level = from_db(self.profile.db(samples.points, frame) + self._level_db)
+        # A power costs as much as the field does, and a flat level needs only one.
+        points = samples.points[: 1 if isinstance(self.profile, Flat) else None]
+        level = from_db(self.profile.db(points, frame) + self._level_db) * np.ones(len(samples))
         return level if self._sizes is None else level * self._sizes(samples)
 
     def element_gain(self, samples: Samples) -> Floats:

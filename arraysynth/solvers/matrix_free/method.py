@@ -27,8 +27,8 @@ _INEXACT, _CURVED_INEXACT = 0.9, 2.0
 _FIRST_BALANCE = 10.0
 _CURVED_BALANCE = 16.0
 _FIRST_LEAN, _LEAST_LEAN, _MOST_LEAN = 3.0, 0.5, 100.0
-# A solve is long from this many calls. Its preconditioner is then renewed after so many steps.
-_LONG, _RENEWAL = 8, 1000
+# A solve is long from this many calls and steps. Its preconditioner is then renewed now and then.
+_LONG_CALLS, _LONG_STEPS, _RENEWAL_STEPS = 8, 350, 1000
 # Multipliers this large beside the cost, or a bound of twice the cost, are the usual signs of an
 # infeasible program.
 _DOUBTFUL_SENSITIVITY = 40.0
@@ -188,12 +188,14 @@ class MatrixFree:
         self._calls += 1
         cones, is_curved = metric.cones, program.least_curvature > 0
         balance = self.tuning.balance or (_CURVED_BALANCE if is_curved else _FIRST_BALANCE)
-        self.tuning = Tuning(balance, self.tuning.lean, self.tuning.is_long or self._calls >= _LONG)
+        is_long = self._calls >= _LONG_CALLS and self._steps >= _LONG_STEPS
+        is_due = is_long and not self.tuning.is_long
+        is_due |= self._steps >= self._sketch_step + _RENEWAL_STEPS
+        self.tuning = Tuning(balance, self.tuning.lean, self.tuning.is_long or is_long)
         if self._is_warm or self._calls > 1:
             # A wide sketch pays only in a solve that has shown itself to be long.
             boosts = stiffness.boosts(program, x, duals if self.tuning.is_long else None)
             cones = list(map(np.multiply, cones, boosts.factors))
-            is_due = self._calls == _LONG or self._steps >= self._sketch_step + _RENEWAL
             if is_due or not len(self._preconditioner.stiff):
                 tick, self._sketch_step = functools.partial(monitor, x), self._steps
                 self._preconditioner = stiffness.preconditioner(program, metric, boosts, tick)
