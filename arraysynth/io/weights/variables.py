@@ -4,10 +4,10 @@ import numpy as np
 
 from arraysynth.core import limits
 from arraysynth.core.arrays import Numbers, finite_array
-from arraysynth.core.errors import require, suggestion
+from arraysynth.core.errors import require, suggestion, warn
 from arraysynth.geometry.layouts import Units
 from arraysynth.io.tables import cells
-from arraysynth.io.weights.binary import Variables, numbers_of
+from arraysynth.io.weights.binary import Unread, Variables, numbers_of
 from arraysynth.io.weights.columns import VOCABULARY
 from arraysynth.io.weights.matching import Rows
 
@@ -29,8 +29,19 @@ def chosen_name(arrays: Variables, variable: str | None, usual: list[str], noun:
 def rows_from_arrays(arrays: Variables, variable: str | None, units: Units | None) -> Rows:
     """Return the weights, and any positions, among a binary file's variables."""
     usual = [name for name in arrays if name.lower() in _USUAL_NAMES or len(arrays) == 1]
-    variable = chosen_name(arrays, variable, usual, "weights")
+    unread = {name: value for name, value in arrays.items() if isinstance(value, Unread)}
+    plain: Variables = {name: value for name, value in arrays.items() if name not in unread}
+    has_plain = any(value.size > 1 for name, value in plain.items() if name != "positions")
+    is_guessed = variable is None and not usual and has_plain
+    variable = chosen_name(plain if is_guessed else arrays, variable, usual, "weights")
     values = numbers_of(arrays, variable)
+    for name, value in unread.items():
+        if is_guessed or name == "positions":
+            warn(
+                f"{cells.shown(name)} is {value.form}, which is not read, and the weights are "
+                f"taken from {cells.shown(variable)} alone. If it holds the weights or their "
+                "positions, save them as a plain, full array."
+            )
     limits.check_limit("weights", values.size, limits.ELEMENTS, "Choose another variable.")
     require(
         values.size and values.size == max(values.shape, default=1),
@@ -38,7 +49,7 @@ def rows_from_arrays(arrays: Variables, variable: str | None, units: Units | Non
         "order of the array's elements.",
     )
     weights = _bounded("the weights", values).astype(complex).ravel()
-    if "positions" not in arrays or variable == "positions":
+    if "positions" not in plain or variable == "positions":
         return Rows(weights)
     places = numbers_of(arrays, "positions")
     if places.shape not in [(len(weights), count) for count in (1, 2, 3)]:

@@ -193,17 +193,21 @@ def test_expressions_in_a_public_edit_sources_file_are_not_evaluated(shared):
         load_weights(shared / "data/weights/hfss_edit_sources_mri.csv")
 
 
+def test_no_other_variable_is_taken_for_weights_that_cannot_be_read(load):
+    with pytest.raises(InputError, match="'w' is a sparse matrix"):
+        load(saved(scipy.io.savemat, {"w": scipy.sparse.csc_array([[1, 0, 2]]), "x": [5, 6, 7]}))
+
+
 @pytest.mark.parametrize(
     ("variables", "message"),
     [
-        ({"w": scipy.sparse.csc_array([[1, 0, 2]]), "angles": [5, 6, 7]}, "'w' is a sparse matrix"),
-        ({"design": {"w": [1, 0, 2]}, "angles": [5, 6, 7]}, "holds 'design', 'angles'"),
+        ({"settings": {"angles": [5, 6, 7]}, "taper": [1, 0, 2]}, "'settings' is a struct"),
         ({"w": [1, 0, 2], "positions": {"x": [1, 0.5, 0]}}, "'positions' is a struct"),
     ],
 )
-def test_a_variable_that_cannot_be_read_is_not_passed_over(load, variables, message):
-    with pytest.raises(InputError, match=message):
-        load(saved(scipy.io.savemat, variables))
+def test_a_struct_beside_the_weights_is_passed_over_with_a_warning(load, variables, message):
+    with pytest.warns(UserWarning, match=message):
+        assert load(saved(scipy.io.savemat, variables)).tolist() == [1, 0, 2]
 
 
 def test_matlabs_own_nameless_bytes_are_not_weights(load):
@@ -212,8 +216,8 @@ def test_matlabs_own_nameless_bytes_are_not_weights(load):
         return data.replace(b"\1\0\1\0q\0\0\0", b"\1\0\0\0\0\0\0\0")
 
     assert load(nameless(w=[1, 2j])).tolist() == [1, 2j]
-    with pytest.raises(InputError, match="holds 'angles', '<objects>'"):
-        load(nameless(angles=[5, 6]))
+    with pytest.warns(UserWarning, match="store of tables"):
+        assert load(nameless(taper=[5, 6])).tolist() == [5, 6]
     with pytest.raises(InputError, match="store of tables"):
         load(nameless())
 
