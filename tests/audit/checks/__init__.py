@@ -79,7 +79,8 @@ def _backend(context):
 
 
 def _run(context, is_clash):
-    answer = context.package.solve(context.table, backend=_backend(context))
+    context.backend = _backend(context)
+    answer = context.package.solve(context.table, backend=context.backend)
     if answer.design is not None and "matrix-free" in answer.design.method:
         context.counts.append(f"matrix-free: {answer.status}")
     context.status, context.message = answer.status, answer.message[:200]

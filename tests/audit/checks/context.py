@@ -33,6 +33,7 @@ class Context:
     table: dict
     files: dict
     package: Package
+    backend: str = "native"
     status: str = "unfinished"
     message: str = ""
     findings: list = field(default_factory=list)

@@ -179,8 +179,10 @@ def check_remedies(context, conflict):
     slow = ("taper", "hardware", "thinning")
     table = {key: value for key, value in context.table.items() if key not in slow}
     remedies = _remedies(table, conflict)
+    # Each back end may settle a difference beam's lobes elsewhere, and vouches only for itself.
+    backend = context.backend if odd.odd_beam_of(table) else "native"
     for words, changed in remedies.items():
-        answer = context.package.solve(changed)
+        answer = context.package.solve(changed, backend=backend)
         context.counts.append("remedy tried")
         if answer.design is None:
             context.report("remedy", f"{words} gives {answer.status}: {answer.message[:300]}")
