@@ -41,11 +41,14 @@ class Arc:
     is_crowded: bool = False
 
 
-def crowded(t: Floats, start: Floats, stop: Floats) -> Floats:
-    """Move even steps of t so that their distance from either end grows as a square."""
+def crowded(t: Floats, start: Floats, stop: Floats, is_chosen: Bools) -> Floats:
+    """Move the chosen even steps of t so that their distance from either end grows as a square."""
+    if not is_chosen.any():
+        return t
     share = (t - start) / np.maximum(stop - start, 1e-300)
     within = np.clip(share, 0, 1)
-    return start + (stop - start) * (np.sin(np.pi / 2 * within) ** 2 + (share - within) ** 3)
+    moved = start + (stop - start) * (np.sin(np.pi / 2 * within) ** 2 + (share - within) ** 3)
+    return np.where(is_chosen, moved, t)
 
 
 @dataclass(frozen=True, eq=False)

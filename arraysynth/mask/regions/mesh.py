@@ -113,7 +113,7 @@ def trace_arcs(
     steps = (high - low) / np.maximum(counts - 1, 1)[owner]
     t = np.where(counts[owner] == 1, (low + high) / 2, low + place * steps)
     edges = np.array([arc.edge for arc in arcs], dtype=np.intp)[owner]
-    points = domain.trace(edges, np.where(is_crowded[owner], crowded(t, low, high), t), frame)
+    points = domain.trace(edges, crowded(t, low, high, is_crowded[owner]), frame)
     # A hole narrower than the probes that found the arcs may still catch a sample.
     wanted = domain.depth(points, frame) >= -EDGE_TOLERANCE
     if keep is not None:

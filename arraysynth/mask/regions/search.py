@@ -337,9 +337,8 @@ class _Search:
         (low, high, steps), starts = table[:, 2:5].T, table[:, 5:]
 
         def locate(where: Floats, which: Ints | slice) -> Samples:
-            frame, t = self._limit.model.frame_at(self._cases.beam_at(where[:, 1:])), where[:, 0]
-            if is_crowded.any():
-                t = np.where(is_crowded[which], crowded(t, low[which], high[which]), t)
+            frame = self._limit.model.frame_at(self._cases.beam_at(where[:, 1:]))
+            t = crowded(where[:, 0], low[which], high[which], is_crowded[which])
             return self._cases.at(domain.trace(edges[which], t, frame), where[:, 1:])
 
         def widened(first: Floats, rest: Floats) -> Floats:
