@@ -25,7 +25,7 @@ from typing import Any, ClassVar, Literal, ParamSpec, TypeVar
 import numpy as np
 
 from arraysynth.core import limits
-from arraysynth.core.errors import InputError, located, require, suggestion
+from arraysynth.core.errors import InputError, located, require, require_choice, suggestion
 from arraysynth.core.text import for_console
 
 _Arguments = ParamSpec("_Arguments")
@@ -179,7 +179,7 @@ def call_with_table(
     """Call a constructor with a table's keys, building nested tables and resolving paths."""
     arguments = _lowered(table)
     _check_keys(function, arguments)
-    for name, parameter in inspect.signature(function).parameters.items():
+    for name, parameter in _signature(function).parameters.items():
         missing = parameter.default is parameter.empty and name not in arguments
         require(not missing, f"the key {name!r} is missing. Add it.")
     return function(**checked_arguments(function, arguments, folder, depth))
@@ -201,7 +201,7 @@ def checked_arguments(
 
 def without_defaults(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Return the arguments that differ from the function's defaults."""
-    parameters = inspect.signature(function).parameters
+    parameters = _signature(function).parameters
     return {
         name: value
         for name, value in arguments.items()
@@ -212,11 +212,14 @@ def without_defaults(function: Callable[..., Any], arguments: Mapping[str, Any])
 def _bound(function: Callable[..., Any], args: Any, kwargs: Any) -> inspect.BoundArguments:
     _check_keys(function, kwargs)
     try:
-        bound = inspect.signature(function).bind(*args, **kwargs)
+        bound = _signature(function).bind(*args, **kwargs)
     except TypeError as error:
         raise InputError(f"{function.__name__}: {error}.") from None
     bound.arguments.update(checked_arguments(function, bound.arguments))
     return bound
+
+
+_signature = functools.cache(inspect.signature)
 
 
 @functools.cache
@@ -231,7 +234,7 @@ def _lowered(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_keys(function: Callable[..., Any], keys: Mapping[str, Any]) -> None:
-    known = inspect.signature(function).parameters
+    known = _signature(function).parameters
     for key in keys:
         if key not in known:
             raise InputError(f"unknown key {key!r}. {suggestion(key, known)}")
@@ -245,7 +248,8 @@ def _build(family: type[Spec], place: str, table: Any, folder: Path | None, dept
         if "kind" not in arguments and family.family not in known:
             raise InputError(f"the key 'kind' is missing. {suggestion('', known)}")
         name = str(arguments.pop("kind", family.family)).lower()
-        require(name in known, f"unknown kind {name!r}. {suggestion(name, known)}")
+        if name not in known:
+            raise InputError(f"unknown kind {name!r}. {suggestion(name, known)}")
     with located(place if name == family.family else f"{place} ({name})"):
         return call_with_table(known[name], arguments, folder, depth + 1)
 
@@ -291,9 +295,7 @@ def _convert(name: str, value: Any, hint: Any, folder: Path | None, depth: int) 
     hint = fitting[0]
     origin, inner = typing.get_origin(hint) or hint, typing.get_args(hint)
     if origin is Literal:
-        require(
-            value.lower() in inner, f"{name} = {value!r} is unknown. {suggestion(value, inner)}"
-        )
+        require_choice(name, value.lower() if value.lower() in inner else value, inner)
         return value.lower()
     if origin in (int, float):
         return _number(name, value, origin)

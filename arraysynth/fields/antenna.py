@@ -203,8 +203,10 @@ class Antenna:
 
 
 def _offsets(directions: Floats, ratio: Floats | float, shift: Floats | float) -> Floats:
-    offsets: Floats = directions * np.reshape(ratio, (-1, 1)) - shift
-    return offsets
+    # NumPy is several times quicker when its inner loop runs along the samples, not along u, v, w.
+    offsets = np.multiply(directions.T, ratio, order="C")
+    offsets -= np.atleast_2d(shift).T
+    return np.asarray(offsets.T)
 
 
 def _project(field: Complexes, basis: Complexes | None) -> Complexes:

@@ -1,5 +1,6 @@
 """Polish many local maxima of one smooth function at once."""
 
+import functools
 import itertools
 from collections.abc import Callable
 
@@ -10,6 +11,10 @@ from arraysynth.core.arrays import Bools, Floats, Ints
 Height = Callable[[Floats, Ints], Floats]
 """Takes points of shape (m, d) and the index of the start that each belongs to."""
 Allowed = Callable[[Floats, Ints], Bools]
+
+# Shares of a move that ended where it may not, and the length in steps at which it is given up.
+_RETREATS = 0.25 ** np.arange(1, 9)
+_LEAST_RETREAT = 0.1
 
 
 def polish_maxima(
@@ -37,39 +42,47 @@ def polish_maxima(
     """
     best = np.array(starts, dtype=float)
     count, dimension = best.shape
-    units, low, high = (np.broadcast_to(item, best.shape) for item in (steps, lower, upper))
+    units, low, high = (np.full(best.shape, item) for item in (steps, lower, upper))
     heights = np.full(count, np.nan)
     base, moves = best.copy(), np.zeros_like(best)
-    radius, width = np.ones(count), np.full(count, 0.05)
-    stencil = _stencil(dimension)
+    radius = np.ones(count)
+    stencil, fit = _stencil(dimension)
     moving, has_strayed = np.arange(count), np.zeros(count, dtype=bool)
+
+    def reached(which: Ints, move: Floats) -> Floats:
+        return (base[which] + move * units[which]).clip(low[which], high[which])
+
     for attempt in range(rounds + 1):
+        if attempt and len(moving) and allowed is not None:
+            shares = _allowed_shares(allowed, reached, moving, moves[moving])
+            moving, shares = moving[shares > 0], shares[shares > 0]
+            moves[moving] *= shares[:, None]
+            radius[moving[shares < 1]] = _length(moves[moving[shares < 1]])
         if not len(moving):
             break
-        unit, record = units[moving], heights[moving]
-        here = np.clip(base[moving] + moves[moving] * unit, low[moving], high[moving])
-        probes = here + stencil[:, None, :] * (width[moving, None] * unit)
-        values = height(probes.reshape(-1, dimension), np.tile(moving, len(stencil)))
+        record, last = heights[moving], _length(moves[moving])
+        here = reached(moving, moves[moving])
+        width = (last / 4).clip(1e-4 if attempt else 0.05, 0.05)
+        probes = here + stencil[:, None, :] * (width[:, None] * units[moving])
+        values = height(probes.reshape(-1, dimension), np.concatenate([moving] * len(stencil)))
         level, rises = values[: len(moving)], values[len(moving) :].reshape(-1, len(moving))
         usable = np.isfinite(level)
-        if attempt and allowed is not None:
-            usable &= allowed(here, moving)
         is_record = (usable & (level > record)) | (attempt == 0)
         best[moving[is_record]], heights[moving[is_record]] = here[is_record], level[is_record]
-        with np.errstate(invalid="ignore"):
-            rises = rises - level
-        rises[~np.isfinite(rises)] = 0
-        slope, curvature = _quadratic(rises, width[moving], dimension)
-        pinned = np.where(slope > 0, here >= high[moving], here <= low[moving])
-        slope[pinned] = 0
-        curvature *= ~(pinned[:, :, None] | pinned[:, None, :])
-        last = np.linalg.norm(moves[moving], axis=1)
+        rises = np.where(usable & np.isfinite(rises), rises - np.where(usable, level, 0), 0)
+        terms = rises.T @ fit / width[:, None]
+        slope = terms[:, :dimension]
+        curvature = (terms[:, dimension:] / width[:, None]).reshape(-1, dimension, dimension)
         limit = np.where(is_record, np.minimum(1.5 * radius[moving], reach), last / 2)
-        # A height may be level past its bounds. That bends the fit upward, so that a long stride
-        # from a bound would pass over a summit just inside it.
-        is_leaving = ((here >= high[moving]) | (here <= low[moving])) & (slope != 0)
-        is_leaving &= np.diagonal(curvature, axis1=1, axis2=2) > 0
-        limit = np.where(is_leaving.any(axis=1), np.minimum(limit, 0.5), limit)
+        at_top, at_bottom = here >= high[moving], here <= low[moving]
+        if (is_bounded := at_top | at_bottom).any():
+            pinned = np.where(slope > 0, at_top, at_bottom)
+            slope[pinned] = 0
+            curvature *= ~(pinned[:, :, None] | pinned[:, None, :])
+            # A height may be level past its bounds. That bends the fit upward, so that a long
+            # stride from a bound would pass over a summit just inside it.
+            is_leaving = is_bounded & (slope != 0) & (curvature.diagonal(0, 1, 2) > 0)
+            limit = np.where(is_leaving.any(axis=1), np.minimum(limit, 0.5), limit)
         move, gain = _ascent(slope, curvature, limit)
         # A step along a curved ridge lands beside it. Go on from there if the next regains it.
         goes_on = usable & (is_record | ((level + gain > record) & follows_ridges))
@@ -77,14 +90,11 @@ def polish_maxima(
         base[moving[goes_on]] = here[goes_on]
         moves[moving] = np.where(goes_on[:, None], move, moves[moving] / 4)
         radius[moving] = np.where(goes_on, limit, last / 4)
-        width[moving] = np.clip(np.linalg.norm(moves[moving], axis=1) / 4, 1e-4, 0.05)
         top = heights[moving]
-        has_hope = (level + gain > top + tolerance * np.abs(top)) & (
-            (level + 12 * reach * gain / np.maximum(limit, 1e-9) > worthwhile)
-            | (worthwhile == -np.inf)
-        )
-        # A point pressed against the edge of what is allowed has no summit to find inside.
-        moving = moving[np.where(goes_on, has_hope, last > np.where(usable, 1e-3, 0.1))]
+        has_hope = level + gain > top + tolerance * np.abs(top)
+        if worthwhile > -np.inf:
+            has_hope &= level + 12 * reach * gain / np.maximum(limit, 1e-9) > worthwhile
+        moving = moving[np.where(goes_on, has_hope, last > np.where(usable, 1e-3, _LEAST_RETREAT))]
     if len(again := np.flatnonzero(has_strayed)):
         # These strode over their summit to another lobe, and gained nothing there.
         best[again], heights[again] = polish_maxima(
@@ -102,28 +112,45 @@ def polish_maxima(
     return best, heights
 
 
-def _stencil(dimension: int) -> Floats:
-    axes = np.eye(dimension)
-    pairs = [axes[i] + axes[j] for i, j in itertools.combinations(range(dimension), 2)]
-    return np.vstack([np.zeros(dimension), axes, -axes, *pairs])
+def _allowed_shares(
+    allowed: Allowed, reached: Callable[[Ints, Floats], Floats], which: Ints, moves: Floats
+) -> Floats:
+    """Return the first of 1, 1/4, 1/16… of each move that is allowed.
+
+    It is 0 for a point that is pressed against the edge, and so has no summit to find inside.
+    """
+    shares = allowed(reached(which, moves), which).astype(float)
+    lengths = _length(moves) * (shares == 0)
+    tries, refused = np.nonzero(4 * _RETREATS[:, None] * lengths > _LEAST_RETREAT)
+    if len(refused):
+        own, parts = which[refused], _RETREATS[tries]
+        is_allowed = allowed(reached(own, moves[refused] * parts[:, None]), own)
+        np.maximum.at(shares, refused, parts * is_allowed)
+    return shares
 
 
-def _quadratic(rises: Floats, width: Floats, dimension: int) -> tuple[Floats, Floats]:
-    ahead, behind = rises[:dimension], rises[dimension : 2 * dimension]
-    curvature = np.zeros((len(width), dimension, dimension))
-    for axis in range(dimension):
-        curvature[:, axis, axis] = ahead[axis] + behind[axis]
-    pairs = itertools.combinations(range(dimension), 2)
-    for corner, (i, j) in zip(rises[2 * dimension :], pairs, strict=True):
-        curvature[:, i, j] = curvature[:, j, i] = corner - ahead[i] - ahead[j]
-    return ((ahead - behind) / (2 * width)).T, curvature / width[:, None, None] ** 2
+def _length(moves: Floats) -> Floats:
+    lengths: Floats = np.sqrt((moves * moves).sum(axis=1))
+    return lengths
+
+
+@functools.cache
+def _stencil(dimension: int) -> tuple[Floats, Floats]:
+    """Return the probes, and the map from their rises to the slope and then the curvature."""
+    axes, pairs = np.eye(dimension), list(itertools.combinations(range(dimension), 2))
+    probes = np.vstack([np.zeros(dimension), axes, -axes, *(axes[i] + axes[j] for i, j in pairs)])
+    ahead, behind, corners = np.split(np.eye(len(probes) - 1), [dimension, 2 * dimension])
+    curvature = axes[:, :, None] * (ahead + behind)
+    for corner, (i, j) in zip(corners, pairs, strict=True):
+        curvature[i, j] = curvature[j, i] = corner - ahead[i] - ahead[j]
+    return probes, np.vstack([(ahead - behind) / 2, *curvature]).T
 
 
 def _ascent(slope: Floats, curvature: Floats, radius: Floats) -> tuple[Floats, Floats]:
     """Return Newton's step along each principal axis, held to the radius, and its expected gain."""
-    bends, axes = np.linalg.eigh(curvature)
-    along = np.einsum("mij,mi->mj", axes, slope)
+    bends, axes = np.linalg.eigh(curvature) if slope.shape[1] > 1 else (curvature[:, 0], None)
+    along = slope if axes is None else (slope[:, None] @ axes)[:, 0]
     stiffness = np.maximum(-bends, np.abs(along) / np.maximum(radius, 1e-12)[:, None])
     lengths = along / np.maximum(stiffness, 1e-300)
     gain = (lengths * (along + bends * lengths / 2)).sum(axis=1)
-    return np.einsum("mij,mj->mi", axes, lengths), gain
+    return lengths if axes is None else (axes @ lengths[:, :, None])[:, :, 0], gain

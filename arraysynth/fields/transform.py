@@ -14,7 +14,8 @@ from arraysynth.geometry.array import Array
 PRECISION = 1e-12
 # Below this many terms, a direct sum costs less than planning a transform.
 _DIRECT_TERMS = 30_000
-_FEW_OFFSETS = 200
+# So does a sum along each axis of a lattice, with so few offsets or so few powers in all.
+_FEW_OFFSETS, _FEW_POWERS = 200, 20_000
 _LARGE_BLOCK = 2000
 _BLOCK_TERMS = 1 << 20
 _CACHE_TERMS = 1 << 13
@@ -97,17 +98,27 @@ def _attainable(precision: float, modes: float, is_single: bool) -> float:
 def phase_steps(basis: Floats, offsets: Floats) -> Floats:
     """Return the phase per lattice step at each offset, in −π..π, shape (rank, m)."""
     turns = basis @ offsets[:, :2].T
-    return np.ascontiguousarray(2 * np.pi * (turns - np.rint(turns)))
+    turns -= np.rint(turns)
+    turns *= 2 * np.pi
+    return np.ascontiguousarray(turns)
+
+
+def _powers(size: int, steps: Floats) -> Complexes:
+    """Return exp(+j k step) for `size` whole k around 0, shape (size, m), by repeated squaring."""
+    powers, factor, count = np.empty((size, len(steps)), dtype=complex), np.exp(1j * steps), 1
+    powers[0] = np.exp(-1j * (size // 2) * steps)
+    while count < size:
+        np.multiply(powers[: min(count, size - count)], factor, out=powers[count : 2 * count])
+        factor, count = factor * factor, 2 * count
+    return powers
 
 
 def _separable_sum(modes: Complexes, steps: Floats) -> Complexes:
-    """Sum a block of modes one axis at a time, taking powers by repeated products."""
-    powers = []
-    for size, step in zip(modes.shape, steps, strict=True):
-        factors = np.empty((size, len(step)), dtype=complex)
-        factors[0], factors[1:] = np.exp(-1j * (size // 2) * step), np.exp(1j * step)
-        powers.append(np.cumprod(factors, axis=0))
-    values: Complexes = np.einsum("im,im->m", powers[0], modes @ powers[1])
+    """Sum a line or a block of modes, one axis at a time."""
+    values: Complexes = modes @ _powers(modes.shape[-1], steps[-1])
+    if modes.ndim == 2:
+        values *= _powers(len(modes), steps[0])
+        values = values.sum(axis=0)
     return values
 
 
@@ -144,12 +155,7 @@ class Transform:
         if array.lattice is not None:
             self._shape, self._cells = array.lattice.block
             self._steps = phase_steps(array.lattice.basis, offsets)
-            # FINUFFT numbers its modes from the middle of the block.
-            to_middle = np.array(self._shape) // 2 - np.unravel_index(self._cells[0], self._shape)
-            middle = (
-                array.positions[0] - self._centre + np.append(to_middle @ array.lattice.basis, 0)
-            )
-            if phase and np.abs(middle).max() > 1e-13:
+            if phase and np.abs(middle := self._middle_site()).max() > 1e-13:
                 self._turn = phasors(middle[None], offsets)[:, 0]
             return
         axes = np.flatnonzero(array.span > 0)
@@ -163,6 +169,13 @@ class Transform:
             if phase and level.any():
                 self._turn = phasors(level[None], offsets)[:, 0]
 
+    def _middle_site(self) -> Floats:
+        """Return the middle of the lattice's block, from which FINUFFT numbers its modes."""
+        assert self._cells is not None and self._array.lattice is not None
+        steps = np.array(self._shape) // 2 - np.unravel_index(self._cells[0], self._shape)
+        shift = np.append(steps @ self._array.lattice.basis, 0)
+        return np.asarray(self._array.positions[0] - self._centre + shift)
+
     @cached_property
     def _positions(self) -> Floats:
         return self._array.positions - self._centre
@@ -173,7 +186,8 @@ class Transform:
         if self._cells is not None:
             modes = np.zeros(self._shape, dtype=self._dtype)
             modes.reshape(-1)[self._cells] = weights
-            is_few = len(self._shape) == 2 and len(self._offsets) <= _FEW_OFFSETS
+            most = max(_FEW_POWERS // sum(self._shape), _FEW_OFFSETS * (modes.ndim - 1))
+            is_few = len(self._offsets) <= most
             values = _separable_sum(modes, self._steps) if is_few else self._plan(2).execute(modes)
         elif len(self._axes):
             values = self._plan(2).execute(np.ascontiguousarray(weights, dtype=self._dtype))

@@ -31,17 +31,20 @@ class PointSet:
     def __init__(self, points: Floats, tolerance: float) -> None:
         self._points, self._tolerance = points, tolerance
         self._tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-        self._outermost = np.argsort(-np.einsum("nx,nx->n", points, points))[:16]
+        radii = np.linalg.norm(points, axis=1)
+        self._outermost = points[radii >= radii.max() - tolerance]
+        self._farthest = points[radii.argmax()]
 
     def permutation(self, matrix: Floats) -> Ints | None:
         """Return the index of each point's image, or None if some image is not in the set."""
-        # Most operations fail on the outermost points, which saves looking up the rest.
-        for chosen in (self._points[self._outermost], self._points):
-            distances, images = self._tree.query(
-                chosen @ matrix.T, distance_upper_bound=self._tolerance
-            )
-            if not np.isfinite(distances).all():
-                return None
+        # Most operations fail on the farthest point, which saves looking up the rest.
+        if np.abs(self._outermost - matrix @ self._farthest).max(axis=1).min() > self._tolerance:
+            return None
+        distances, images = self._tree.query(
+            self._points @ matrix.T, distance_upper_bound=self._tolerance
+        )
+        if not np.isfinite(distances).all():
+            return None
         return np.asarray(images, dtype=np.intp)
 
 

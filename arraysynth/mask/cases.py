@@ -9,13 +9,14 @@ import numpy as np
 from scipy.special import sindg
 
 from arraysynth.core import limits
-from arraysynth.core.arrays import Bools, Floats, Ints
+from arraysynth.core.arrays import Bools, Floats, Ints, read_only
 from arraysynth.geometry.directions import from_angles, from_azel
 from arraysynth.spec.problem import Problem, antenna_of, beam_of
 from arraysynth.spec.quantities import Frequencies
 
 _MOST_CASES = 20_000
 _PER_FILTER_LOBE = 4
+_ONE = read_only(np.ones(()))
 _REMEDY = "Narrow the band or the scan sector."
 
 
@@ -76,7 +77,7 @@ class Cases:
     """
 
     def __init__(self, problem: Problem, frequencies: Frequencies = None) -> None:
-        self.beam = beam_of(problem)
+        self.beam = read_only(beam_of(problem))
         self._band, self._scan = problem.band, problem.scan
         self._is_line = problem.array.is_line
         antenna = antenna_of(problem)
@@ -125,8 +126,7 @@ class Cases:
 
     def nominal(self, points: Floats) -> Samples:
         """Return samples at the design frequency and the problem's own steering direction."""
-        count = len(points)
-        return Samples(points, np.broadcast_to(1.0, count), np.broadcast_to(self.beam, (count, 3)))
+        return Samples(points, _repeated(_ONE, len(points)), _repeated(self.beam, len(points)))
 
     def at(self, points: Floats, parameters: Floats) -> Samples:
         """Return samples for parameters of shape (k,) or (m, k)."""
@@ -233,3 +233,8 @@ class Cases:
 def _circle(theta: float, count: float) -> Floats:
     phi = np.linspace(0, 360, int(count), endpoint=False)
     return np.column_stack([np.full_like(phi, theta), phi])
+
+
+def _repeated(value: Floats, count: int) -> Floats:
+    """Return `count` of a contiguous array in no new memory, far sooner than `broadcast_to` can."""
+    return np.ndarray((count, *value.shape), float, value.data, 0, (0, *value.strides))

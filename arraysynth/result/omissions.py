@@ -70,7 +70,7 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
         )
         term = Term(FieldOver(region), "max_db", ceilings.level_db)
         limit = RegionLimit(model, term, is_rough=True)
-        peaks = find_peaks(limit, weights, above_db=0.0, known_only=True)
+        peaks = find_peaks(limit, weights, above_db=0.0, quick=True, known_only=True)
     except InputError:
         # The mask covers everything, or what it leaves is too large to search.
         return ()

@@ -204,8 +204,8 @@ class Difference(_Combination):
         )
         if is_shared.any():
             at = np.repeat(np.flatnonzero(is_shared), len(_AROUND))
-            ways = np.tile(_AROUND, (is_shared.sum(), 1))
-            beside = points[at] + np.einsum("mt,tmx->mx", ways, np.array(tangents(points[at])))
+            ways = _AROUND @ np.stack(tangents(points[is_shared]), axis=1)
+            beside = points[at] + ways.reshape(-1, 3)
             own = replace(frame, beam=frame.beam[at]) if frame.beam.ndim > 1 else frame
             is_left = self._signed_depths(beside, own).min(axis=0) > EDGE_TOLERANCE
             is_shared[at[is_left]] = False

@@ -1,6 +1,7 @@
 """The simple regions. Angles are degrees."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -33,11 +34,16 @@ _DEEP = 4.0
 def only_visible(depth: Floats, points: Floats) -> Floats:
     """Leave out the points past the horizon, without making the horizon itself an edge."""
     spare = 1 - points[:, 0] ** 2 - points[:, 1] ** 2
-    return np.where(spare < -1e-12, np.minimum(depth, spare), depth)
+    return _no_deeper(depth, spare)
 
 
 def _in_front(depth: Floats, points: Floats) -> Floats:
-    return np.where(points[:, 2] < -1e-12, np.minimum(depth, points[:, 2]), depth)
+    return _no_deeper(depth, points[:, 2])
+
+
+def _no_deeper(depth: Floats, spare: Floats) -> Floats:
+    is_outside = spare < -1e-12
+    return np.where(is_outside, np.minimum(depth, spare), depth) if is_outside.any() else depth
 
 
 def _sides(corners: Floats, to_points: Callable[[Floats, Floats], Floats]) -> list[Edge]:
@@ -45,8 +51,7 @@ def _sides(corners: Floats, to_points: Callable[[Floats, Floats], Floats]) -> li
         x, y = start[:, None] + (end - start)[:, None] * t
         return to_points(x, y)
 
-    ends = zip(corners, np.roll(corners, -1, axis=0), strict=True)
-    return [functools.partial(side, start, end) for start, end in ends]
+    return [functools.partial(side, *ends) for ends in itertools.pairwise([*corners, corners[0]])]
 
 
 def _box_corners(first: tuple[float, float], second: tuple[float, float]) -> Floats:

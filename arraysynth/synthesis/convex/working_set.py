@@ -112,7 +112,7 @@ class WorkingSet:
             return False
         copies = 1 if self._keep is None else 2
         samples = np.pi * _SHORT_LINE.edge_density / model.cases.lobe / copies
-        return samples * sampler.parts * sampler.size <= _SHORT_LINE_ENTRIES
+        return samples * max(sampler.parts * sampler.size, len(model.array)) <= _SHORT_LINE_ENTRIES
 
     @property
     def is_fine(self) -> bool:

@@ -15,6 +15,8 @@ Affine = Mapping[str, Floats | float]
 """A sum of named scalar variables times coefficients. The name "" is the constant term."""
 
 # Equalities this nearly dependent are one equality, seen twice through a symmetry.
+# Up to this many entries, a dense matrix beats the fixed costs of a sparse one.
+_DENSE_ENTRIES = 20_000
 _DEPENDENT = 1e-9
 
 
@@ -145,7 +147,8 @@ class Builder:
             matrix = sparse.csr_array(
                 (values.astype(float), (at, to)), shape=(offset.size, self.size)
             )
-            cones.append(DirectCones(name, offset, matrix))
+            is_small = offset.size * self.size <= _DENSE_ENTRIES
+            cones.append(DirectCones(name, offset, matrix.toarray() if is_small else matrix))
         for name, (keys, dense, added) in self._dense.items():
             # The last column is the constant term's.
             whole = np.pad(dense, ((0, 0), (0, 0), (0, self.size - self.unknowns + 1)))

@@ -14,8 +14,8 @@ from arraysynth.solvers.operator import GramOperator
 from arraysynth.synthesis.symmetry.reduction import Reduction
 
 _GRAM_PRECISION = 1e-14
-_BLOCK_ENTRIES = 1 << 16
-_CACHED_ENTRIES = 1 << 23
+_BLOCK_ENTRIES = 1 << 17
+_CACHED_ENTRIES = 1 << 24
 
 
 def split_parts(values: Complexes, count: int) -> Floats:
@@ -70,7 +70,8 @@ class LatticeGram:
                     _Part(columns[0], imaginary, keys[basis.indices[entries]], segments)
                 )
         self._is_cached = len(sizes) * basis.nnz <= _CACHED_ENTRIES
-        self._indices: dict[tuple[int, int, int], Ints] = {}
+        self._picks: dict[tuple[int, int, int], sparse.csr_array] = {}
+        self._ones = np.ones(max(_BLOCK_ENTRIES, 4 * sizes.max() * len(sizes)))
 
     def assemble(self, differences: Complexes, sums: Complexes | None) -> Floats:
         """Return the matrix's lower triangle from Σ α e^(−j2π(p−q)·δ) and its twin in p + q."""
@@ -93,19 +94,26 @@ class LatticeGram:
     def _gather(self, matrix: Floats, rows: _Part, columns: _Part, table: Floats, way: int) -> None:
         extended = np.concatenate([table, -table, np.zeros(self._size)])
         shifted = way * columns.keys + columns.segments * self._size + (way < 0) * (self._size // 2)
-        count = rows.keys.shape[1]
-        step = max(_BLOCK_ENTRIES // columns.keys.size, 4)
+        shifted = np.ascontiguousarray(shifted.T, dtype=np.int32)
+        count, step = rows.keys.shape[1], max(_BLOCK_ENTRIES // shifted.size, 4)
         for start in range(0, count, step):
             stop = min(start + step, count)
-            width = stop if rows is columns else columns.keys.shape[1]
+            width = stop if rows is columns else len(shifted)
             name = rows.first + start, columns.first, way
-            index = self._indices.get(name)
-            if index is None:
-                index = shifted[:, None, :width] + rows.keys[0, start:stop, None]
+            picks = self._picks.get(name)
+            if picks is None:
+                picks = self._picker(rows.keys[0, start:stop], shifted[:width])
                 if self._is_cached:
-                    self._indices[name] = index
+                    self._picks[name] = picks
             block = matrix[rows.first + start : rows.first + stop, columns.first :][:, :width]
-            block += extended.take(index, mode="wrap").sum(axis=0)
+            block += (picks @ extended).reshape(block.shape)
+
+    def _picker(self, keys: Ints, shifted: Ints) -> sparse.csr_array:
+        """Return the sums of a table's entries that make a block. It is quicker than `take`."""
+        index = np.add.outer(keys.astype(np.int32), shifted.ravel()).ravel()
+        ends = np.arange(0, len(index) + 1, shifted.shape[1], dtype=np.int32)
+        shape = len(ends) - 1, 3 * self._size
+        return sparse.csr_array((self._ones[: len(index)], index, ends), shape)
 
     def _averaged(
         self, table: Complexes, orbits: tuple[sparse.csc_array, ...] | None
