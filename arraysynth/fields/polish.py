@@ -50,7 +50,8 @@ def polish_maxima(
     moving, has_strayed = np.arange(count), np.zeros(count, dtype=bool)
 
     def reached(which: Ints, move: Floats) -> Floats:
-        return (base[which] + move * units[which]).clip(low[which], high[which])
+        places: Floats = (base[which] + move * units[which]).clip(low[which], high[which])
+        return places
 
     for attempt in range(rounds + 1):
         if attempt and len(moving) and allowed is not None:

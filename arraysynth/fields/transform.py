@@ -171,8 +171,9 @@ class Transform:
 
     def _middle_site(self) -> Floats:
         """Return the middle of the lattice's block, from which FINUFFT numbers its modes."""
-        assert self._cells is not None and self._array.lattice is not None
-        steps = np.array(self._shape) // 2 - np.unravel_index(self._cells[0], self._shape)
+        assert self._array.lattice is not None
+        shape, cells = self._array.lattice.block
+        steps = np.array(shape) // 2 - np.unravel_index(cells[0], shape)
         shift = np.append(steps @ self._array.lattice.basis, 0)
         return np.asarray(self._array.positions[0] - self._centre + shift)
 

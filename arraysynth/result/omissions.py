@@ -1,15 +1,17 @@
 """What a mask leaves out: a high lobe that lies under no ceiling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from arraysynth.core.arrays import Bools, Complexes, Floats, to_db
+from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import InputError
 from arraysynth.core.text import for_console
-from arraysynth.geometry.directions import tangents
+from arraysynth.geometry.directions import from_angles, tangents
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
+from arraysynth.mask.model import unit_rows
 from arraysynth.mask.references import Reference
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks
@@ -31,6 +33,9 @@ from arraysynth.spec.terms import Term
 _MAX_LOBES = 200
 # The note gives levels to this step.
 _NOTABLE_DB = 0.1
+# How much higher the field may be beside a lobe's summit, and beside a quick search's estimate.
+_RISE, _QUICK_RISE = 1.001, 1.02
+_WAYS = from_angles(90, np.arange(0, 360, 45))[:, :2]
 
 
 @dataclass(frozen=True)
@@ -69,32 +74,53 @@ def uncovered_lobe_note(mask: Mask, weights: Complexes) -> tuple[str, ...]:
             (view, *{id(item): item for item in (*ceilings.regions, *stated)}.values())
         )
         term = Term(FieldOver(region), "max_db", ceilings.level_db)
-        limit = RegionLimit(model, term, is_rough=True)
-        peaks = find_peaks(limit, weights, above_db=0.0, quick=True, known_only=True)
+        search = partial(_high_sidelobe, mask, RegionLimit(model, term, is_rough=True), view)
+        # Most masks leave out nothing, and a quick search is enough to show that.
+        found = search(ceilings, weights, quick=True) and search(ceilings, weights, quick=False)
     except InputError:
         # The mask covers everything, or what it leaves is too large to search.
         return ()
-    found = peaks.samples[peaks.excess_db > problem.tolerance_db]
-    found = found[_is_local_maximum(limit, view, weights, found)][:_MAX_LOBES]
+    if found is None:
+        return ()
+    lobe, level_db = found
+    remedy = "To limit it, extend a ceiling over it."
+    if is_sine and lobe.points[0, 2] < -1e-9:
+        remedy = "Rings lie in front of the array, unless they have measure = 'angle'."
+    scale = " relative to the beam" * bool(reference and reference.name == "beam")
+    note = (
+        f"The mask leaves out a sidelobe of {level_db:z.1f} {ceilings.unit}{scale} at "
+        f"{place_text(problem, place_of(problem, lobe))}. No ceiling applies there, and "
+        f"the sidelobe ceilings are at most {ceilings.stated_db:z.1f} {ceilings.unit}. "
+    )
+    return (for_console(note + remedy),)
+
+
+def _high_sidelobe(
+    mask: Mask,
+    limit: RegionLimit,
+    view: Region,
+    ceilings: _Ceilings,
+    weights: Complexes,
+    *,
+    quick: bool,
+) -> tuple[Samples, float] | None:
+    """Return the highest sidelobe in a limit's region and its level, if it passes the ceilings."""
+    peaks = find_peaks(limit, weights, above_db=0.0, quick=quick, known_only=True)
+    found, reference = (
+        peaks.samples[peaks.excess_db > mask.problem.tolerance_db],
+        ceilings.reference,
+    )
+    rises = _rises_beside(limit, view, weights, found)
+    # The other extrema are just where a slope runs under a ceiling.
+    found = found[rises <= (_QUICK_RISE if quick else _RISE)][:_MAX_LOBES]
     anchors = _beam_offsets(mask, weights)
-    for index in range(len(found)):
-        lobe = found[index : index + 1]
+    for lobe in found.blocks(1):
         size = limit.magnitude(weights, lobe) / (reference.sizes(weights)(lobe) if reference else 1)
         level_db = float(to_db(size[0]))
-        if level_db > ceilings.stated_db + _NOTABLE_DB and not joins_beam(
-            model, weights, lobe, anchors
-        ):
-            remedy = "To limit it, extend a ceiling over it."
-            if is_sine and lobe.points[0, 2] < -1e-9:
-                remedy = "Rings lie in front of the array, unless they have measure = 'angle'."
-            scale = " relative to the beam" * bool(reference and reference.name == "beam")
-            note = (
-                f"The mask leaves out a sidelobe of {level_db:z.1f} {ceilings.unit}{scale} at "
-                f"{place_text(problem, place_of(problem, lobe))}. No ceiling applies there, and "
-                f"the sidelobe ceilings are at most {ceilings.stated_db:z.1f} {ceilings.unit}. "
-            )
-            return (for_console(note + remedy),)
-    return ()
+        is_high = level_db > ceilings.stated_db + (0.0 if quick else _NOTABLE_DB)
+        if is_high and not joins_beam(mask.model, weights, lobe, anchors):
+            return lobe, level_db
+    return None
 
 
 def _gathered_ceilings(mask: Mask, weights: Complexes) -> _Ceilings | None:
@@ -116,22 +142,19 @@ def _gathered_ceilings(mask: Mask, weights: Complexes) -> _Ceilings | None:
     return _Ceilings(regions, level_db, reference, stated_db)
 
 
-def _is_local_maximum(
-    limit: RegionLimit, view: Region, weights: Complexes, samples: Samples
-) -> Bools:
-    """Return which extrema are lobes, and not just where a slope runs under a ceiling."""
-    heights, is_maximum = limit.magnitude(weights, samples), np.ones(len(samples), dtype=bool)
-    frame = limit.model.frame_at(samples.beam)
+def _rises_beside(limit: RegionLimit, view: Region, weights: Complexes, samples: Samples) -> Floats:
+    """Return the greatest field just beside each sample, as a multiple of that at the sample."""
+    around = samples[np.repeat(np.arange(len(samples)), len(_WAYS))]
+    frame = limit.model.frame_at(around.beam)
     local = frame.to_local(samples.points)
-    first, second = tangents(local)
-    for angle in np.arange(8) * np.pi / 4:
-        moved = local + limit.lobe / 20 * (np.cos(angle) * first + np.sin(angle) * second)
-        moved[:, 1] *= not limit.is_line
-        points = frame.from_local(moved / np.linalg.norm(moved, axis=1, keepdims=True))
-        near = Samples(points, samples.ratio, samples.beam)
-        seen = view.contains(points, frame) & limit.model.antenna.covers(points)
-        is_maximum[seen] &= limit.magnitude(weights, near[seen]) <= 1.001 * heights[seen]
-    return is_maximum
+    moved = local[:, None] + limit.lobe / 20 * _WAYS @ np.stack(tangents(local), axis=1)
+    moved[..., 1] *= not limit.is_line
+    around = replace(around, points=frame.from_local(unit_rows(moved.reshape(-1, 3))))
+    seen = view.contains(around.points, frame) & limit.model.antenna.covers(around.points)
+    heights = np.zeros(len(around))
+    heights[seen] = limit.magnitude(weights, around[seen])
+    rises: Floats = heights.reshape(-1, len(_WAYS)).max(axis=1) / limit.magnitude(weights, samples)
+    return rises
 
 
 def _beam_offsets(mask: Mask, weights: Complexes) -> Floats:

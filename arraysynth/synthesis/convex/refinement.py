@@ -143,7 +143,7 @@ class Refinement:
                 self.working.prune(partial(_room, program, solution.x), done)
                 self.working.drop_idle(multipliers_of(self.working, program, solution))
             elif within_db or self._is_confirmed(limits, weights, options):
-                proof = self._proof(built, options, solution, bound, final_gap)
+                proof = self._proof(built, solution, bound, final_gap, is_last=gap_share < 0.25)
                 is_short = cost - proof.bound > 1.01 * final_gap * abs(cost)
                 is_short |= (
                     not within_db and self._gain_from_caps_db(built, solution) > most_gain_db
@@ -189,14 +189,13 @@ class Refinement:
         return max(exact, loose if options.has_own_cost else 10 * loose)
 
     def _proof(
-        self,
-        built: BuiltProgram,
-        options: ProgramOptions,
-        solution: Solution,
-        bound: float,
-        gap: float,
+        self, built: BuiltProgram, solution: Solution, bound: float, gap: float, *, is_last: bool
     ) -> Proof:
-        """Return the bound, for as large weights as the duals can vouch for."""
+        """Return the bound, for as large weights as the duals can vouch for.
+
+        Unless this `is_last`, one for any weights that falls only a little short of the gap comes
+        first, since a closer solve will mend that.
+        """
         program = built.program
         cost = program.cost(solution.x)
         if program.extension is not None:
@@ -206,12 +205,17 @@ class Refinement:
         if built.cost.is_coercive or bound >= least:
             return Proof(bound, program.radius)
         proofs = [widest_proof(program, solution, least)]
-        if self.is_matrix_free and options.phases is None:
+        if self.is_matrix_free and built.options.phases is None:
             self.context.stage = "widening the bound"
-            covered = self.formulation.build(self.working.covering(), self.working.swept, options)
+            covered = self.formulation.build(
+                self.working.covering(), self.working.swept, built.options
+            )
             assert covered is not None
             duals = KeyedDuals.of(program, solution.z).on(covered.program)
             better = repaired(covered.program, replace(solution, z=duals), self.context.tick)
+            whole = covered.program.bound(better.x, better.z, better.y)
+            if not is_last and whole >= 2 * least - cost:
+                return Proof(whole, program.radius)
             proofs.append(widest_proof(covered.program, better, least))
         return max(proofs, key=lambda proof: (proof.bound >= least, proof.radius))
 

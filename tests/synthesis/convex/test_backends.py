@@ -116,3 +116,11 @@ def test_any_solver_that_cvxpy_has_can_be_named():
     assert design.objective_db == pytest.approx(syn.solve(problem).objective_db, abs=0.01)
     with pytest.raises(syn.InputError, match="Did you mean 'clarabel'"):
         syn.solve(problem, backend="cvxpy", solver="clarabell")
+
+
+@pytest.mark.parametrize("tolerance_db", [0.0099, 0.0098, 0.0097, 0.0096])
+def test_a_bound_that_nearly_holds_for_any_weights_is_closed_without_a_hand_over(tolerance_db):
+    problem = kinds(np.random.default_rng(0))["cylinder"].replace(tolerance_db=tolerance_db)
+    design = syn.solve(problem, backend="matrix_free")
+    assert (design.status, design.restrictions) == ("optimal", ())
+    assert "matrix-free" in design.method
