@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from arraysynth.analysis.lobes.find import find_lobes
-from arraysynth.analysis.normalised import CHUNK, DIRECT_TERMS, affordable_samples, unit_weights
-from arraysynth.core.arrays import Complexes, Floats, to_db
+from arraysynth.analysis.normalised import DIRECT_TERMS, affordable_samples, unit_weights
+from arraysynth.core.arrays import Complexes, Floats, blocks, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.facing import front_of
@@ -76,8 +76,7 @@ def radiated_powers(antenna: Antenna, rows: Complexes, half_space: bool, beam: F
             return means * math.pi * (2 if half_space else 4)
     directions, areas = rule.nodes(budget)
     powers = np.zeros(len(rows))
-    for start in range(0, len(areas), CHUNK):
-        part = slice(start, start + CHUNK)
+    for part in blocks(len(areas), 3):
         require(
             antenna.covers(directions[part]).all(),
             "the element pattern leaves out some directions, so the radiated power is unknown. "
@@ -107,10 +106,8 @@ def _lattice_mean_power(lattice: Lattice, weights: Complexes) -> float:
 
 def _pairwise_mean_power(positions: Floats, weights: Complexes) -> float:
     parts = np.column_stack([weights.real, weights.imag])
-    rows = max(CHUNK // len(weights), 1)
     total = 0.0
-    for start in range(0, len(weights), rows):
-        block = slice(start, start + rows)
+    for block in blocks(len(weights), 3 * len(weights)):
         coupling = np.sinc(2 * cdist(positions[block], positions))
         total += float((parts[block] * (coupling @ parts)).sum())
     return total

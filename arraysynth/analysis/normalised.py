@@ -14,7 +14,6 @@ from arraysynth.fields.pattern import Pattern
 
 DIRECT_TERMS = 1e9
 """The most element-direction pairs that one figure may sum directly: about a minute's work."""
-CHUNK = 400_000
 """Directions evaluated at once, which bounds the temporary arrays."""
 # Each sample holds about 120 bytes while the lobes are found.
 _MOST_SAMPLES = limits.SAMPLES // 5

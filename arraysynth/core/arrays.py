@@ -1,5 +1,6 @@
 """Array types and the few conversions that every package needs."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 FLOOR_DB = -400.0
 """The level reported for an exact zero, so that every figure is finite."""
 NEPERS_PER_DB = float(np.log(10)) / 20
+_BLOCK_TERMS = 1 << 20
 _CELL_STRIDES = np.array([1.0, 1e4 * np.pi, 1e8 * 7**0.5, 1e2 * np.e])
 
 
@@ -77,3 +79,21 @@ def cell_keys(cells: Floats) -> Floats:
     """Return a number of its own for each distinct row of whole numbers, up to four wide."""
     # No sum of whole multiples of these irrational numbers equals another.
     return np.asarray(cells @ _CELL_STRIDES[: cells.shape[1]], dtype=float)
+
+
+def blocks(count: int, width: int = 1) -> list[slice]:
+    """Return one or more runs of `count` rows, each few enough to hold with `width` terms a row."""
+    size = max(_BLOCK_TERMS // width, 1)
+    return [slice(start, start + size) for start in range(0, max(count, 1), size)]
+
+
+def in_blocks(function: Callable[[Any], Numbers], rows: Any, width: int = 1) -> Numbers:
+    """Return `function(rows)`, worked out for one of their `blocks` at a time."""
+    return np.concatenate([function(rows[block]) for block in blocks(len(rows), width)])
+
+
+def soft_maximum(values: Floats, power: float) -> tuple[Floats, Floats, Floats]:
+    """Return the maximum along the last axis, its smooth form, and each entry's part in that."""
+    top = values.max(axis=-1)
+    terms = np.exp(np.maximum(power * (values - top[..., None]), -60))
+    return top, top + np.log(terms.sum(axis=-1)) / power, terms

@@ -36,7 +36,7 @@ _POLL_SECONDS = 0.2  # On Windows a wait without a timeout does not notice Ctrl-
 _MOST_WORKERS = 60  # Windows cannot wait on more processes than this.
 _IN_TASK = ContextVar("in_task", default=False)
 _OWN_POOLS: weakref.WeakSet[Executor] = weakref.WeakSet()
-_CENSUS_SECONDS = 2.0
+_RECOUNT_SECONDS = 2.0
 _NO_WORKERS_SECONDS = 20.0  # Long enough for Dask to restart a worker.
 
 
@@ -141,7 +141,7 @@ def _perform(parcel: bytes) -> bytes:
 def _gather(executor: Executor, parcels: list[bytes]) -> Iterator[tuple[int, Any]]:
     pending: dict[Future[bytes], int] = {}
     death: BaseException | None = None
-    census = _Census(executor)
+    dask_workers = _DaskWorkers(executor)
     try:
         try:
             for index, parcel in enumerate(parcels):
@@ -160,7 +160,7 @@ def _gather(executor: Executor, parcels: list[bytes]) -> Iterator[tuple[int, Any
                 else:
                     yield index, pickle.loads(future.result())
             if not errors:
-                census.require_workers()
+                dask_workers.require_workers()
     finally:
         # loky fails on cancelled futures when it kills its workers, which cancels them anyway.
         if executor not in _OWN_POOLS:
@@ -188,7 +188,7 @@ def _is_death(error: BaseException | None) -> bool:
     return is_dasks or isinstance(error, BrokenExecutor | CancelledError)
 
 
-class _Census:
+class _DaskWorkers:
     """Notices that a Dask cluster has lost its last worker, for which Dask would wait for ever."""
 
     def __init__(self, executor: Executor) -> None:
@@ -201,7 +201,7 @@ class _Census:
 
     def require_workers(self) -> None:
         now = time.monotonic()
-        if self._client is None or now < self._asked + _CENSUS_SECONDS:
+        if self._client is None or now < self._asked + _RECOUNT_SECONDS:
             return
         self._asked = now
         # A lost scheduler cancels the tasks, which is reported as such.

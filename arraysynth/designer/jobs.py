@@ -11,6 +11,7 @@ from typing import Any
 
 from arraysynth.core.errors import DesignWarning, InputError, require
 from arraysynth.core.kinds import call_with_table
+from arraysynth.core.progress import watching
 from arraysynth.designer import downloads
 from arraysynth.designer.document import Table, parsed
 from arraysynth.designer.downloads import Download, Loaded
@@ -27,9 +28,9 @@ from arraysynth.plots.weight_points import WeightPoints, weight_points
 from arraysynth.result.conflict import Conflict, InfeasibleError
 from arraysynth.result.design import Design, Interrupted
 from arraysynth.spec.problem import Problem
+from arraysynth.synthesis.context import SolveContext
 from arraysynth.synthesis.fitting.fit import fit_taper
-from arraysynth.synthesis.solve import check
-from arraysynth.synthesis.watched import solve_watched
+from arraysynth.synthesis.solve import check, solve_in
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,10 @@ class Jobs:
             if not self.store.has(key):
                 self._preview(loaded.problem, choice, pins, earlier)
                 result: Design | Conflict
+                context = SolveContext()
                 try:
-                    result = solve_watched(loaded.problem, lambda now: self.tell({"stage": now}))
+                    with watching(lambda: context.stage, lambda now: self.tell({"stage": now})):
+                        result = solve_in(context, loaded.problem, None)
                 except InfeasibleError as error:
                     result = error.conflict
                 except Interrupted as stop:

@@ -13,14 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from arraysynth.core.arrays import Bools, Floats, Ints
+from arraysynth.core.arrays import Bools, Floats, Ints, in_blocks
 from arraysynth.earth.view import upward, wrapped
 
 LONGEST_RUN = 90.0
 NARROWEST = 1e-8
 """The width in degrees, about a millimetre, under which a shape has no inside."""
 
-_BLOCK = 20_000
 # A side is probed at this share of its length, where no symmetry puts anything else.
 _OFF_CENTRE = 0.381966
 
@@ -63,8 +62,7 @@ class Sides:
 
     def windings(self, places: Floats) -> Ints:
         """Return how often rings wind round each place, from their sides due south of it."""
-        blocks = np.array_split(places, len(places) // _BLOCK + 1)
-        return np.concatenate([self._windings(block) for block in blocks])
+        return in_blocks(self._windings, places, 50)
 
     def _windings(self, places: Floats) -> Ints:
         order = np.argsort(places[:, 0] % 360)

@@ -14,10 +14,10 @@ from arraysynth.core.arrays import Floats
 from arraysynth.core.errors import located, require
 from arraysynth.core.kinds import Spec, arguments_of, kind
 from arraysynth.geometry.directions import Direction, direction_of, from_angles, tilted_axes
+from arraysynth.io.positions.earth import EQUATORIAL_M, FLATTENING
 from arraysynth.spec.problem import Problem
 
-EQUATORIAL_KM = 6378.137
-FLATTENING = 1 / 298.257223563
+EQUATORIAL_KM = EQUATORIAL_M / 1000
 GEOSTATIONARY_KM = 35786.033
 ORDER = "Check that each place is (longitude, latitude), in degrees east and north."
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from arraysynth.core.arrays import Bools, Complexes, Floats
+from arraysynth.core.arrays import Bools, Complexes, Floats, blocks
 from arraysynth.core.errors import require
 from arraysynth.elements.base import Element, Isotropic, isotropic
 from arraysynth.elements.turned import Turned
@@ -14,8 +14,6 @@ from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import tilted_axes
 
 Polarization = Literal["total", "co", "cross"]
-
-_BLOCK_TERMS = 1 << 19
 
 
 class Group(NamedTuple):
@@ -144,9 +142,7 @@ class Antenna:
             return result
         ratios = np.broadcast_to(ratio, len(directions))
         shifts = np.broadcast_to(shift, directions.shape)
-        size = max(_BLOCK_TERMS // len(weights), 1024)
-        for start in range(0, len(directions), size):
-            part = slice(start, start + size)
+        for part in blocks(len(directions), min(len(weights), 1024)) if len(directions) else ():
             rows = self.responses(directions[part], polarization, ratios[part], shifts[part])
             result[part] = rows @ weights
         return result

@@ -3,12 +3,10 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from arraysynth.core.arrays import Complexes, Floats
+from arraysynth.core.arrays import Complexes, Floats, in_blocks
 from arraysynth.core.errors import require
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.transform import phasors
-
-_BLOCK_TERMS = 1 << 19
 
 
 def near_responses(antenna: Antenna, points: Floats, ratio: Floats | float = 1.0) -> Complexes:
@@ -36,5 +34,4 @@ def near_field(
     antenna: Antenna, weights: Complexes, points: Floats, ratio: float = 1.0
 ) -> Complexes:
     """Return the field, shape (m,), of weights as applied."""
-    blocks = np.array_split(points, len(points) * len(weights) // _BLOCK_TERMS + 1)
-    return np.concatenate([near_responses(antenna, part, ratio) @ weights for part in blocks])
+    return in_blocks(lambda at: near_responses(antenna, at, ratio) @ weights, points, len(weights))

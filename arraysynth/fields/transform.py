@@ -8,7 +8,7 @@ import finufft
 import numpy as np
 from scipy.special import cosdg, sindg
 
-from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.core.arrays import Complexes, Floats, Ints, blocks, in_blocks
 from arraysynth.geometry.array import Array
 
 PRECISION = 1e-12
@@ -17,7 +17,6 @@ _DIRECT_TERMS = 30_000
 # So does a sum along each axis of a lattice, with so few offsets or so few powers in all.
 _FEW_OFFSETS, _FEW_POWERS = 200, 20_000
 _LARGE_BLOCK = 2000
-_BLOCK_TERMS = 1 << 20
 _CACHE_TERMS = 1 << 13
 _LARGEST_GRID = 3e7
 SINGLE_PRECISION = 3e-5
@@ -193,27 +192,21 @@ class Transform:
         elif len(self._axes):
             values = self._plan(2).execute(np.ascontiguousarray(weights, dtype=self._dtype))
         else:
-            values = np.empty(len(self._offsets), dtype=complex)
-            for block in self._blocks():
-                values[block] = phasors(self._positions, self._offsets[block]) @ weights
+            places = self._positions
+            values = in_blocks(lambda at: phasors(places, at) @ weights, self._offsets, len(places))
         return np.asarray(values if self._turn is None else values * self._turn, dtype=complex)
 
     def adjoint(self, values: Complexes) -> Complexes:
         """Return Σ valuesᵢ exp(−j2π pₙ·δᵢ) for each element, shape (n,)."""
         turned = values if self._turn is None else values * np.conj(self._turn)
         if self._cells is None and not len(self._axes):
-            parts = (
-                turned[at] @ phasors(self._positions, -self._offsets[at]) for at in self._blocks()
-            )
+            runs = blocks(len(turned), len(self._positions))
+            parts = (turned[at] @ phasors(self._positions, -self._offsets[at]) for at in runs)
             return sum(parts, np.zeros(len(self._positions), dtype=complex))
         result = self._plan(1).execute(np.ascontiguousarray(turned, dtype=self._dtype))
         return np.asarray(
             result if self._cells is None else result.take(self._cells), dtype=complex
         )
-
-    def _blocks(self) -> list[slice]:
-        size = max(_BLOCK_TERMS // len(self._positions), 1)
-        return [slice(start, start + size) for start in range(0, len(self._offsets), size)]
 
     def _plan(self, kind: int) -> Any:
         if kind in self._plans:

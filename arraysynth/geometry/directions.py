@@ -72,6 +72,12 @@ def tangents(directions: Floats) -> tuple[Floats, Floats]:
     return from_angles(theta + 90, phi), from_angles(np.full_like(phi, 90), phi + 90)
 
 
+def beside(directions: Floats, steps: Floats) -> Floats:
+    """Return each direction moved by each of k small steps along θ̂ and φ̂, shape (m · k, 3)."""
+    moved = directions[:, None] + steps @ np.stack(tangents(directions), axis=1)
+    return np.reshape(moved, (-1, 3))
+
+
 def tilted_axes(normals: Floats) -> Floats:
     """Return, as rows, the axes that tilting +z the shortest way to a unit vector gives.
 

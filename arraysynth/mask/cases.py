@@ -52,10 +52,6 @@ class Samples:
             is_first[1:] |= column[1:] != column[:-1]
         return self[np.flatnonzero(is_first)], np.cumsum(is_first) - 1
 
-    def blocks(self, size: int) -> list["Samples"]:
-        """Return the samples in runs of at most `size`, which bounds temporary arrays."""
-        return [self[start : start + max(size, 1)] for start in range(0, len(self), max(size, 1))]
-
     def __getitem__(self, chosen: Ints | Bools | slice) -> "Samples":
         return Samples(self.points[chosen], self.ratio[chosen], self.beam[chosen])
 

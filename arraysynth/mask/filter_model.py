@@ -7,7 +7,7 @@ has all of a lattice's fast transforms.
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, Floats, Numbers, finite_array
+from arraysynth.core.arrays import Complexes, Floats, Numbers, finite_array, in_blocks
 from arraysynth.core.errors import require
 from arraysynth.fields.transform import Transform
 from arraysynth.geometry.array import Array
@@ -18,7 +18,6 @@ from arraysynth.mask.model import ArrayModel
 from arraysynth.spec.problem import Problem
 from arraysynth.spec.quantities import Channel, Port
 
-_BLOCK_TERMS = 1 << 19
 _PROBES = from_angles(*np.mgrid[2:180:11, 0:360:29].astype(float)).reshape(-1, 3)
 
 
@@ -94,15 +93,13 @@ class FilterModel(ArrayModel):
             offsets = self.source_offsets(samples)
             factor = Transform(self.sources, offsets, phase=False, precision=precision)
             return np.abs(factor.forward(signed)) * self.element_gain(samples, channel)
-        fields = [
-            np.einsum(
-                "mcn,mn->mc",
-                self.antenna.responses(part.points, channel.polarization, part.ratio),
-                self.element_weights(signed, part.ratio),
-            )
-            for part in samples.blocks(_BLOCK_TERMS // max(len(self.array), self._taps))
-        ]
-        return np.asarray(np.linalg.norm(np.concatenate(fields), axis=1))
+
+        def fields(at: Samples) -> Complexes:
+            rows = self.antenna.responses(at.points, channel.polarization, at.ratio)
+            return np.asarray(np.einsum("mcn,mn->mc", rows, self.element_weights(signed, at.ratio)))
+
+        every = in_blocks(fields, samples, max(len(self.array), self._taps))
+        return np.asarray(np.linalg.norm(every, axis=1))
 
     def _has_real_element(self) -> bool:
         """Return whether the shared element pattern adds no phase, which the taps would undo."""

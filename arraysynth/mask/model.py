@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, Floats, Numbers, weight_vector
+from arraysynth.core.arrays import Complexes, Floats, Numbers, in_blocks, weight_vector
 from arraysynth.fields.transform import PRECISION, phasors, steering
 from arraysynth.geometry.array import Array
 from arraysynth.mask.cases import Cases, Samples
@@ -15,8 +15,6 @@ from arraysynth.spec.region import Frame
 
 if TYPE_CHECKING:
     from arraysynth.mask.references import Reference
-
-_BLOCK = 1 << 20
 
 
 class ArrayModel:
@@ -117,9 +115,12 @@ class ArrayModel:
         if self.antenna.is_factored:
             field = self.antenna.element_field(samples.points, channel.polarization, samples.ratio)
             return np.asarray(np.linalg.norm(field, axis=1))
-        blocks = samples.blocks(_BLOCK // len(self.array))
-        rows = (self.antenna.responses(at.points, channel.polarization, at.ratio) for at in blocks)
-        return np.concatenate([np.linalg.norm(part, axis=1).max(axis=1) for part in rows])
+
+        def strongest(at: Samples) -> Floats:
+            rows = self.antenna.responses(at.points, channel.polarization, at.ratio)
+            return np.asarray(np.linalg.norm(rows, axis=1).max(axis=1))
+
+        return in_blocks(strongest, samples, len(self.array))
 
     def magnitude(
         self, weights: Complexes, samples: Samples, channel: Channel, precision: float = PRECISION
@@ -130,18 +131,13 @@ class ArrayModel:
     def _magnitude(
         self, signed: Complexes, samples: Samples, channel: Channel, precision: float
     ) -> Floats:
-        sizes = [
-            self.antenna.magnitude(
-                signed,
-                part.points,
-                channel.polarization,
-                part.ratio if self.cases.has_band else 1.0,
-                self.cases.shift(part),
-                precision=precision,
+        def sizes(at: Samples) -> Floats:
+            ratio, shift = at.ratio if self.cases.has_band else 1.0, self.cases.shift(at)
+            return self.antenna.magnitude(
+                signed, at.points, channel.polarization, ratio, shift, precision=precision
             )
-            for part in samples.blocks(_BLOCK)
-        ]
-        return np.concatenate([np.zeros(0), *sizes])
+
+        return in_blocks(sizes, samples) if len(samples) else np.zeros(0)
 
     def components(self, channel: Channel) -> int:
         """Return c, the number of complex values that `rows` gives at each sample."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from arraysynth.core.arrays import Complexes, Floats, Ints, to_db
+from arraysynth.core.arrays import Complexes, Floats, Ints, in_blocks, to_db
 from arraysynth.core.errors import InputError, require
 from arraysynth.fields.polish import polish_maxima
 from arraysynth.fields.ports import accepted_share, is_driven, total_reflection, vswr_of
@@ -21,7 +21,6 @@ from arraysynth.spec.quantities import TOTAL, Lobes
 Values = Callable[[Floats], Floats]
 """Takes cases of shape (m, d), and returns several sizes in each: shape (m, k)."""
 
-_BLOCK_TERMS = 1 << 20
 # On a grid with three cases to a lobe, a summit is never this far above its best neighbour.
 _GRID_DROP = 0.7
 _NEIGHBOURS = 7
@@ -65,14 +64,16 @@ class PortMatch:
 
     def returned(self, cases: Floats) -> Floats:
         """Return each |b| over the largest |a|, then the total reflection: shape (m, n + 1)."""
-        model, parts = self.model, []
-        for part in np.array_split(cases, len(cases) * len(self._weights) // _BLOCK_TERMS + 1):
+        model = self.model
+
+        def sizes(part: Floats) -> Floats:
             beams = model.cases.on_beam(part)
             shifts = np.broadcast_to(model.cases.shift(beams), (len(part), 3))
             incident = self._weights * phasors(model.array.positions, -shifts)
             waves = self._coupling.reflected(model.array, incident, beams.ratio)
-            parts.append(np.column_stack([np.abs(waves), total_reflection(incident, waves)]))
-        return np.concatenate(parts)
+            return np.column_stack([np.abs(waves), total_reflection(incident, waves)])
+
+        return in_blocks(sizes, cases, len(self._weights))
 
     def worst_of_each(self) -> Floats:
         """Return each element's greatest active reflection, shape (n,). It is 0 if undriven."""

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from arraysynth.core import limits
-from arraysynth.core.arrays import Complexes, Floats, to_db
+from arraysynth.core.arrays import Complexes, Floats, blocks, to_db
 from arraysynth.core.errors import require
 from arraysynth.fields.sphere import sphere_quadrature
 from arraysynth.fields.transform import Transform
@@ -28,7 +28,6 @@ from arraysynth.spec.quantities import TOTAL
 _MOST_LAGS = 5e6
 _MOST_NODES = 8e6
 _REMEDY = "Narrow the band or the scan sector, or state the level relative to the beam."
-_BLOCK_TERMS = 1 << 20
 # Quintic splines through four nodes a lobe follow the power to about 0.001 dB.
 _DEGREE, _LEAST_NODES, _STEP_SHARE = 5, 9, 0.75
 # Cases between which cubics follow the power this well hide no feature of it.
@@ -125,7 +124,7 @@ class PowerOverCases:
             return Transform(self._coarray, -ratio * points).adjoint(powers.astype(complex))
         count = len(model.array)
         matrix = np.zeros((count, count), dtype=complex)
-        for at in np.array_split(np.arange(len(points)), len(points) * count // _BLOCK_TERMS + 1):
+        for at in blocks(len(points), count):
             rows = model.antenna.responses(points[at], "total", ratio)
             rows = (rows * np.sqrt(self._shares[at])[:, None, None]).reshape(-1, count)
             matrix += rows.T @ rows.conj()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from arraysynth.core import limits
-from arraysynth.core.arrays import Complexes, Floats, Ints, to_db
+from arraysynth.core.arrays import Complexes, Floats, Ints, in_blocks, to_db
 from arraysynth.fields.transform import Transform
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.model import ArrayModel
@@ -16,7 +16,6 @@ from arraysynth.spec.quantities import TOTAL, Channel
 # Up to these sizes a product with a stored matrix is quicker than a transform.
 _LATTICE_ENTRIES = 2e5
 _SCATTERED_ENTRIES = 3e6
-_BLOCK_TERMS = 1 << 19
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,13 +201,15 @@ class Response:
 
     def _written_out(self, part: Part) -> Complexes:
         count = len(self._model.active)
+
+        def spread(rows: Complexes) -> Complexes:
+            return np.asarray(self._spread.T @ rows.reshape(-1, count).T).T
+
         if not isinstance(part, PatternSamples):
-            return np.asarray(self._spread.T @ part.rows.reshape(-1, count).T).T
-        blocks = (
-            self._model.rows(at, part.channel) for at in part.samples.blocks(_BLOCK_TERMS // count)
-        )
-        columns = [np.asarray(self._spread.T @ rows.reshape(-1, count).T) for rows in blocks]
-        return np.hstack([np.zeros((self._spread.shape[1], 0), complex), *columns]).T
+            return spread(part.rows)
+        if not len(part):
+            return spread(np.zeros(0, dtype=complex))
+        return in_blocks(lambda at: spread(self._model.rows(at, part.channel)), part.samples, count)
 
 
 class _PortTransform:

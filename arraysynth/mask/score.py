@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -26,6 +27,12 @@ class Excess:
     under_db: float = -np.inf
     fixed_db: float = -np.inf
     where: Samples | None = None
+
+    @classmethod
+    def past(cls, by_db: float, where: Samples | None, is_floor: bool, is_relative: bool) -> Self:
+        """Return a distance past a limit, as the part that it belongs to."""
+        part = "fixed_db" if is_relative else "under_db" if is_floor else "over_db"
+        return cls(where=where, **{part: by_db})
 
     def violation_db(self, lift_db: float = 0.0) -> float:
         """Return the worst part, once the weights are raised by `lift_db`."""

@@ -16,9 +16,10 @@ from arraysynth.core.parallel import run_all
 from arraysynth.core.text import for_console
 from arraysynth.fields.antenna import Antenna
 from arraysynth.fields.transform import phasors, steering
-from arraysynth.geometry.directions import from_uv, tangents
+from arraysynth.geometry.directions import beside, from_uv
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
+from arraysynth.mask.model import unit_rows
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks
 from arraysynth.mask.sampled import SampledLimit
@@ -226,13 +227,11 @@ class _TrialCheck:
 
     def _around(self, samples: Samples, step: float) -> Samples:
         """Return the neighbours of each sample that are in the region, for the same case."""
-        points, ways = samples.points[:, None], step * self._stencil
+        ways = step * self._stencil
         if self.limit.model.antenna.lives_in_uv:
-            points = from_uv(*(points[..., :2] + ways).reshape(-1, 2).T)
+            points = from_uv(*(samples.points[:, None, :2] + ways).reshape(-1, 2).T)
         else:
-            first, second = tangents(samples.points)
-            points = points + ways[:, :1] * first[:, None] + ways[:, 1:] * second[:, None]
-            points = (points / np.linalg.norm(points, axis=2, keepdims=True)).reshape(-1, 3)
+            points = unit_rows(beside(samples.points, ways))
         same = samples[np.repeat(np.arange(len(samples)), len(ways))]
         near = Samples(points, same.ratio, same.beam)
         return near[self.limit.contains(near) & self.limit.model.antenna.covers(points)]

@@ -18,7 +18,6 @@ from arraysynth.plots.limit_curves import (
     Mark,
     gain_marks,
     limit_curves,
-    name_of,
     worst_marks,
 )
 from arraysynth.plots.paths import Choice, Cut, chosen_cut, positions_along
@@ -28,7 +27,7 @@ from arraysynth.result.aim import span_of
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.coordinates import NAMES
 from arraysynth.result.design import Design
-from arraysynth.spec.problem import Problem, label_of
+from arraysynth.spec.problem import Problem, label_of, name_of
 
 _DISAGREEMENT_DB = 0.1
 _MOST_NAMED = 6

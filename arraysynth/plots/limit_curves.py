@@ -12,7 +12,7 @@ from arraysynth.plots.handles import EdgeHandle, edge_handles
 from arraysynth.plots.mask_lines import gains
 from arraysynth.plots.view import View
 from arraysynth.spec.changes import Change, levels_of
-from arraysynth.spec.problem import Problem, objective_of
+from arraysynth.spec.problem import name_of
 
 # The check tests limits this far below the beam, and no farther.
 _TESTED_DB = 120.0
@@ -112,10 +112,3 @@ def worst_marks(view: View, path: Path) -> Iterator[Mark]:
             name = name_of(view.data.mask.problem, worst.index)
             level_db = float(to_db(view.magnitude(worst.point)))
             yield Mark(worst.index, name, path.position(worst.point), level_db)
-
-
-def name_of(problem: Problem, index: int | None) -> str:
-    """Return a constraint's name or kind, or for None the objective's kind."""
-    if index is None:
-        return objective_of(problem).kind
-    return problem.constraints[index].name or problem.constraints[index].kind

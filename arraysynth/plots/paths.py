@@ -30,7 +30,7 @@ from arraysynth.plots.style import check_number, minus
 from arraysynth.plots.view import View
 from arraysynth.result.coordinates import NAMES, Coordinates, coordinates_of
 from arraysynth.result.driven import ratio_of
-from arraysynth.spec.problem import Problem, label_of
+from arraysynth.spec.problem import Problem, label_of, name_of
 from arraysynth.spec.quantities import Port
 from arraysynth.spec.shapes import Cone
 
@@ -322,7 +322,7 @@ def _across_period(view: View, phi: float) -> Path:
 
 def _worst_point_of(data: PlotData, constraint: int | str) -> WorstPoint:
     problem = data.mask.problem
-    names = [item.name or item.kind for item in problem.constraints]
+    names = [name_of(problem, index) for index in range(len(problem.constraints))]
     if constraint == "objective" and constraint not in names:
         if data.objective_point is None:
             raise InputError(
@@ -342,7 +342,7 @@ def _worst_point_of(data: PlotData, constraint: int | str) -> WorstPoint:
 
 def indices_of(problem: Problem, constraint: int | str) -> list[int]:
     """Return the index of each constraint that has this name, kind or index."""
-    names = [item.name or item.kind for item in problem.constraints]
+    names = [name_of(problem, index) for index in range(len(problem.constraints))]
     require(names, "constraint is given but there is no mask. Give a Design with constraints.")
     if isinstance(constraint, str):
         require_choice("constraint", constraint, set(names))

@@ -13,7 +13,6 @@ from arraysynth.plots import style
 from arraysynth.plots.curves import Path
 from arraysynth.plots.cuts import Along, checked_span, set_position_ticks
 from arraysynth.plots.data import Drawable, plot_data
-from arraysynth.plots.limit_curves import name_of
 from arraysynth.plots.maps import draw_broken, draw_levels
 from arraysynth.plots.paths import Choice, chosen_cut, positions_along
 from arraysynth.plots.regions import edge_style, mark_place
@@ -22,6 +21,7 @@ from arraysynth.plots.view import View
 from arraysynth.result.aim import Span, masked_span, span_of
 from arraysynth.result.driven import ratios_of
 from arraysynth.spec.levels import Flat
+from arraysynth.spec.problem import name_of
 from arraysynth.spec.quantities import Port
 
 if TYPE_CHECKING:

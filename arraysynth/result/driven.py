@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arraysynth.analysis.retuned import retuned
-from arraysynth.core.arrays import Complexes, Floats, Numbers, finite_array
+from arraysynth.core.arrays import Complexes, Floats, Numbers, blocks, finite_array
 from arraysynth.core.errors import require, require_choice
 from arraysynth.fields.antenna import Polarization
 from arraysynth.fields.near import near_responses
@@ -19,7 +19,6 @@ from arraysynth.geometry.layouts import Units
 from arraysynth.spec.problem import Problem, antenna_of, beam_of
 from arraysynth.spec.volumes import wavelengths_per
 
-_BLOCK_TERMS = 1 << 19
 _HIGHEST_RATIO = 1e4
 _FARTHEST = 1e9
 
@@ -78,9 +77,7 @@ class Driven:
 
     def _blocks(self, ratios: Floats) -> Iterator[tuple[slice, Complexes]]:
         """Yield runs of samples that are few enough to work on at once, with their weights."""
-        size = max(_BLOCK_TERMS // max(self.drives.shape), 1)
-        for start in range(0, len(ratios), size):
-            part = slice(start, start + size)
+        for part in blocks(len(ratios), max(self.drives.shape)) if len(ratios) else ():
             distinct, which = np.unique(ratios[part], return_inverse=True)
             yield part, self.weights(distinct)[which]
 

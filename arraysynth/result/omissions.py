@@ -8,7 +8,7 @@ import numpy as np
 from arraysynth.core.arrays import Complexes, Floats, to_db
 from arraysynth.core.errors import InputError
 from arraysynth.core.text import for_console
-from arraysynth.geometry.directions import from_angles, tangents
+from arraysynth.geometry.directions import beside, from_angles
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.mask.model import unit_rows
@@ -114,7 +114,7 @@ def _high_sidelobe(
     # The other extrema are just where a slope runs under a ceiling.
     found = found[rises <= (_QUICK_RISE if quick else _RISE)][:_MAX_LOBES]
     anchors = _beam_offsets(mask, weights)
-    for lobe in found.blocks(1):
+    for lobe in (found[index : index + 1] for index in range(len(found))):
         size = limit.magnitude(weights, lobe) / (reference.sizes(weights)(lobe) if reference else 1)
         level_db = float(to_db(size[0]))
         is_high = level_db > ceilings.stated_db + (0.0 if quick else _NOTABLE_DB)
@@ -146,10 +146,9 @@ def _rises_beside(limit: RegionLimit, view: Region, weights: Complexes, samples:
     """Return the greatest field just beside each sample, as a multiple of that at the sample."""
     around = samples[np.repeat(np.arange(len(samples)), len(_WAYS))]
     frame = limit.model.frame_at(around.beam)
-    local = frame.to_local(samples.points)
-    moved = local[:, None] + limit.lobe / 20 * _WAYS @ np.stack(tangents(local), axis=1)
-    moved[..., 1] *= not limit.is_line
-    around = replace(around, points=frame.from_local(unit_rows(moved.reshape(-1, 3))))
+    moved = beside(frame.to_local(samples.points), limit.lobe / 20 * _WAYS)
+    moved[:, 1] *= not limit.is_line
+    around = replace(around, points=frame.from_local(unit_rows(moved)))
     seen = view.contains(around.points, frame) & limit.model.antenna.covers(around.points)
     heights = np.zeros(len(around))
     heights[seen] = limit.magnitude(weights, around[seen])

@@ -1,6 +1,7 @@
-"""Rows of (label, text) as a table, for a terminal and for Jupyter."""
+"""Rows of text as a table, for a terminal and for Jupyter."""
 
 import html
+from collections.abc import Iterable, Sequence
 
 from arraysynth.core.text import printable
 
@@ -13,13 +14,18 @@ def aligned(rows: list[tuple[str, str]], title: str = "") -> str:
     return printable("\n".join([title, *lines] if title else lines))
 
 
-def html_table(rows: list[tuple[str, str]], title: str) -> str:
-    """Return a title, if there is one, and the rows as an HTML table."""
-    cell = '<{0} style="text-align:left">{1}</{0}>'
-    body = "".join(
-        f"<tr>{cell.format('th', html.escape(label))}{cell.format('td', html.escape(text))}</tr>"
-        for label, text in rows
+def html_table(rows: Iterable[Sequence[str]], title: str = "", *, has_header: bool = False) -> str:
+    """Return any title and the rows as HTML. The first row, or else column, heads the others."""
+
+    def cell(text: str, row: int, column: int) -> str:
+        tag = "td" if (row if has_header else column) else "th"
+        return f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>'
+
+    lines = (
+        "".join(cell(text, number, column) for column, text in enumerate(row))
+        for number, row in enumerate(rows)
     )
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
     caption = f"<caption>{html.escape(title)}</caption>" * bool(title)
     # These classes keep MathJax from reading a $ in a title as a formula.
     return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'

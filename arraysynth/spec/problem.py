@@ -176,10 +176,14 @@ def require_problem(problem: object) -> None:
 
 def label_of(problem: Problem, index: int | None) -> str:
     """Return how messages name a constraint, by its number from 1, or for None the objective."""
+    return "objective" if index is None else f"constraint {index + 1} ({name_of(problem, index)})"
+
+
+def name_of(problem: Problem, index: int | None) -> str:
+    """Return a constraint's name or kind, or for None the objective's kind."""
     if index is None:
-        return "objective"
-    constraint = problem.constraints[index]
-    return f"constraint {index + 1} ({constraint.name or constraint.kind})"
+        return objective_of(problem).kind
+    return problem.constraints[index].name or problem.constraints[index].kind
 
 
 def problem_table(problem: Problem, *, embed: bool = False) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from arraysynth.core import limits
 from arraysynth.core.arrays import Bools, Floats
 from arraysynth.core.errors import require
 from arraysynth.core.kinds import Spec, changed, kind
-from arraysynth.geometry.directions import from_angles, tangents
+from arraysynth.geometry.directions import beside, from_angles
 from arraysynth.geometry.lattice import Lattice
 
 EDGE_TOLERANCE = 1e-9
@@ -204,10 +204,9 @@ class Difference(_Combination):
         )
         if is_shared.any():
             at = np.repeat(np.flatnonzero(is_shared), len(_AROUND))
-            ways = _AROUND @ np.stack(tangents(points[is_shared]), axis=1)
-            beside = points[at] + ways.reshape(-1, 3)
             own = replace(frame, beam=frame.beam[at]) if frame.beam.ndim > 1 else frame
-            is_left = self._signed_depths(beside, own).min(axis=0) > EDGE_TOLERANCE
+            near = self._signed_depths(beside(points[is_shared], _AROUND), own)
+            is_left = near.min(axis=0) > EDGE_TOLERANCE
             is_shared[at[is_left]] = False
         return np.where(is_shared, -2 * EDGE_TOLERANCE, depth)
 

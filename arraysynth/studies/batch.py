@@ -1,6 +1,5 @@
 """What sweeps and beam tables share: many solves on any executor, each kept as it finishes."""
 
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
@@ -10,6 +9,7 @@ from typing import Any, TypeVar
 from arraysynth.core.errors import InputError, SolverError, warn
 from arraysynth.core.kinds import FilePath, checked_arguments
 from arraysynth.core.parallel import run_all
+from arraysynth.core.progress import status_line
 from arraysynth.io.atomic import WriteError
 from arraysynth.result.conflict import InfeasibleError
 from arraysynth.spec.problem import Problem, require_problem
@@ -31,7 +31,7 @@ def checked_options(
     require_problem(arguments["problem"])
     options = checked_arguments(study, {key: arguments[key] for key in ("folder", *SOLVER_KEYS)})
     folder = options.pop("folder")
-    new_context(options, False, None)
+    new_context(options)
     return folder, options
 
 
@@ -50,8 +50,7 @@ class Batch:
         progress: bool | None,
     ) -> None:
         self.count, self._noun, self._folder, self._executor = count, noun, folder, executor
-        on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        self._progress = on_terminal if progress is None else progress
+        self._progress = progress
         self._records: dict[int, Record] = {}
         self.problems: dict[int, Problem] = {}
         self.done: dict[int, SweepPoint] = {}
@@ -86,16 +85,14 @@ class Batch:
         """Finish these tasks. `work` is their total, in the units of `work_of`."""
         indices, worthwhile = list(tasks), work >= _PARALLEL_FROM
         attempt = partial(_attempted, function)
-        try:
-            self._show(self.tally)
-            results = run_all(attempt, tasks.values(), self._executor, worthwhile=worthwhile)
-            with closing(results):
-                for number, point in results:
-                    self.done[indices[number]] = point
-                    self._keep(indices[number], point)
-                    self._show(self.tally)
-        finally:
-            self._show("")
+        results = run_all(attempt, tasks.values(), self._executor, worthwhile=worthwhile)
+        with status_line(self._progress) as show, closing(results):
+            show = show or (lambda text: None)
+            show(self.tally)
+            for number, point in results:
+                self.done[indices[number]] = point
+                self._keep(indices[number], point)
+                show(self.tally)
 
     def points(self, reason: str = "") -> list[SweepPoint]:
         """Return every result in order. One that is not finished has failed, for this reason."""
@@ -112,11 +109,6 @@ class Batch:
             if not self._records[index].has_files:
                 raise
             warn(f"{error} That {self._noun} is in the table, but a later run will solve it again.")
-
-    def _show(self, text: str) -> None:
-        if self._progress:
-            sys.stderr.write(f"\r{text:<40}\r")
-            sys.stderr.flush()
 
 
 def work_of(problem: Problem) -> int:

@@ -141,7 +141,7 @@ def _design_each(batch: Batch, problem: Problem, listed: BeamList, options: dict
 def _solved(options: dict[str, Any], problem: Problem) -> SweepPoint:
     if not is_given_taper(problem) and (conflict := plain_conflict(mask_of(problem))):
         return SweepPoint({}, "infeasible", message=conflict)
-    design = solve_in(new_context(options, False, None), problem, None, remedies=False)
+    design = solve_in(new_context(options), problem, None, remedies=False)
     return SweepPoint({}, design.status, design)
 
 

@@ -81,5 +81,5 @@ def sweep(
 
 
 def _solve_point(options: dict[str, Any], problem: Problem) -> SweepPoint:
-    design = solve_in(new_context(options, False, None), problem, None, remedies=False)
+    design = solve_in(new_context(options), problem, None, remedies=False)
     return SweepPoint({}, design.status, design, design.metrics)

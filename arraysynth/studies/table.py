@@ -1,6 +1,5 @@
 """The result of a sweep: one row for each point."""
 
-import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, overload
@@ -15,6 +14,7 @@ from arraysynth.core.text import printable
 from arraysynth.io.atomic import write_atomically
 from arraysynth.io.weights import csv_name
 from arraysynth.result.design import Design, FrozenTable
+from arraysynth.result.text import html_table
 from arraysynth.spec.problem import Problem
 
 PointStatus = Literal[
@@ -105,13 +105,7 @@ class Sweep(Sequence[SweepPoint]):
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align:left">{1}</{0}>'
-        rows = (
-            "".join(cell.format("td" if number else "th", html.escape(text)) for text in row)
-            for number, row in enumerate(self._shown())
-        )
-        body = "".join(f"<tr>{row}</tr>" for row in rows)
-        return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+        return html_table(self._shown(), has_header=True)
 
     def _shown(self) -> Iterator[list[str]]:
         has_message = any(point.message for point in self)

@@ -1,7 +1,5 @@
-"""One call of `solve`: its settings, its clock, its progress line and the best weights so far."""
+"""One call of `solve`: its settings, its clock, its stage and the best weights so far."""
 
-import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -11,7 +9,6 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 
 from arraysynth.core import parallel
 from arraysynth.core.arrays import Complexes, Ints
-from arraysynth.core.text import printable
 from arraysynth.mask.check import Mask
 from arraysynth.solvers.interior import InteriorPoint
 from arraysynth.solvers.matrix_free.method import MatrixFree
@@ -67,7 +64,6 @@ class SolveContext:
     solver: str = "CLARABEL"
     """CVXPY's name for the solver that its back end uses."""
     time_limit: float | None = None
-    progress: bool = False
     seed: int = 0
     starts: int = 4
     executor: Executor | None = None
@@ -81,7 +77,6 @@ class SolveContext:
     """Where the limits bound in the start, and then in the latest matrix-free solve."""
     counts: dict[str, int] = field(default_factory=dict)
     _began: float = field(default_factory=time.monotonic)
-    _shown: float = 0.0
 
     @property
     def elapsed(self) -> float:
@@ -110,39 +105,13 @@ class SolveContext:
         return parallel.run_all(function, tasks, self.executor, worthwhile=worthwhile)
 
     def tick(self) -> None:
-        """Show progress now and then, and raise `OutOfTime` once the limit has passed."""
-        self._show()
+        """Raise `OutOfTime` once the limit has passed."""
         if self.time_limit is not None and self.elapsed > self.time_limit:
             raise OutOfTime
 
-    @contextmanager
-    def showing_progress(self) -> Iterator[None]:
-        """Keep the progress line going while this thread waits for other processes."""
-        done = threading.Event()
-
-        def keep_showing() -> None:
-            while self.progress and not done.wait(_QUIET_SECONDS / 2):
-                self._show()
-
-        helper = threading.Thread(target=keep_showing, daemon=True)
-        helper.start()
-        try:
-            yield
-        finally:
-            done.set()
-            helper.join()
-
-    def _show(self) -> None:
-        elapsed = self.elapsed
-        if self.progress and elapsed > max(_QUIET_SECONDS, self._shown + 0.2):
-            self._shown = elapsed
-            sys.stderr.write(f"\r{printable(f'{elapsed:6.1f} s  {self.stage}')[:79]:<79}")
-            sys.stderr.flush()
-
-    def clear_progress(self) -> None:
-        """Wipe the progress line, if one was shown."""
-        if self._shown:
-            sys.stderr.write(f"\r{'':79}\r")
+    def progress(self) -> str:
+        """Return the time and the stage, once the solve has gone on for a while."""
+        return f"{self.elapsed:6.1f} s  {self.stage}" if self.elapsed > _QUIET_SECONDS else ""
 
     @contextmanager
     def falling_back_on(self, weights: Complexes) -> Iterator[None]:

@@ -1,7 +1,6 @@
 """The two entry points: `solve` designs weights and `check` tests given ones."""
 
 import dataclasses
-import sys
 from concurrent.futures import Executor
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,19 +12,16 @@ from arraysynth.core.arrays import Complexes, weight_vector
 from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import located, require, warn
 from arraysynth.core.kinds import checked_arguments
+from arraysynth.core.progress import status_line, watching
 from arraysynth.fields.transform import steering
 from arraysynth.mask.check import Mask
-from arraysynth.result.conflict import InfeasibleError
 from arraysynth.result.design import Design, Interrupted, drives_of
 from arraysynth.solvers.cvxpy_call import solver_name
 from arraysynth.spec.layout import searches_layouts
-from arraysynth.spec.problem import Problem, beam_of, require_problem
+from arraysynth.spec.problem import Problem, beam_of, is_given_taper, require_problem
+from arraysynth.synthesis.conflicts.explain import conflicts_explained
 from arraysynth.synthesis.context import Backend, Outcome, OutOfTime, SolveContext
 from arraysynth.synthesis.convex.binding import Binding
-from arraysynth.synthesis.convex.conflict import explain
-from arraysynth.synthesis.convex.cvxpy_conflict import with_own_constraints
-from arraysynth.synthesis.convex.recovery import Infeasible
-from arraysynth.synthesis.convex.tried_remedies import with_tried_remedies
 from arraysynth.synthesis.fitting.fit import fit_taper
 from arraysynth.synthesis.hardware.quantise import quantise
 from arraysynth.synthesis.layout.method import quantised_layout
@@ -33,7 +29,6 @@ from arraysynth.synthesis.layout.moved import at_positions, started_from
 from arraysynth.synthesis.methods import optimise
 from arraysynth.synthesis.preflight import (
     refuse_ill_posed,
-    with_implied_explained,
     with_implied_gain,
 )
 from arraysynth.synthesis.verdict import checked_design
@@ -86,19 +81,19 @@ def solve(
         "seed": seed,
         "starts": starts,
     }
-    if progress is None:
-        progress = sys.stderr is not None and sys.stderr.isatty()
-    return solve_in(new_context(options, progress, executor), problem, start)
+    context = new_context(options, executor)
+    with status_line(progress) as show, watching(context.progress, show):
+        return solve_in(context, problem, start)
 
 
-def new_context(options: dict[str, Any], progress: bool, executor: Executor | None) -> SolveContext:
+def new_context(options: dict[str, Any], executor: Executor | None = None) -> SolveContext:
     """Check backend, solver, time_limit, seed and starts, given in that order. Start the clock."""
     backend, solver, time_limit, seed, starts = checked_arguments(solve, options).values()
     require(solver is None or backend == "cvxpy", "solver needs backend = 'cvxpy'. Add that.")
     require(time_limit is None or time_limit > 0, "time_limit must be above 0 seconds.")
     require(seed >= 0 and 1 <= starts <= 10_000, "seed must be 0 or more, and starts 1 to 10,000.")
     name = solver_name(solver) if solver else "CLARABEL"
-    return SolveContext(backend, name, time_limit, progress, seed, starts, executor)
+    return SolveContext(backend, name, time_limit, seed, starts, executor)
 
 
 def solve_in(
@@ -110,14 +105,11 @@ def solve_in(
 ) -> Design:
     """Do the work of `solve`. Without `remedies`, a conflict comes with no search for them."""
     context.binding = _BINDINGS.get(start) if isinstance(start, Design) else None
-    try:
-        with one_blas_thread():
-            if problem.taper is not None and problem.objective is None:
-                design = _evaluated_taper(problem, problem.taper, context)
-            else:
-                design = _optimised(problem, context, start, remedies)
-    finally:
-        context.clear_progress()
+    with one_blas_thread():
+        if is_given_taper(problem):
+            design = _evaluated_taper(problem, context)
+        else:
+            design = _optimised(problem, context, start, remedies)
     if context.executor is not None and not context.used_executor:
         warn(
             "The executor is not used: it runs only the starts of a layout search or a phase "
@@ -146,21 +138,13 @@ def _optimised(
         if problem.taper is not None:
             baseline = fit_taper(posed)
             guess = _unsteered(mask, baseline) if guess is None else guess
-        try:
+        with conflicts_explained(given, remedies=remedies):
             outcome = optimise(mask, context, guess)
-            outcome = outcome if problem.filters else _without_common_phase(outcome)
-        except Infeasible as proof:
-            with context.falling_back_on(proof.easing.weights):
-                conflict = explain(proof, remedies=remedies)
-                if remedies and mask.lobes is not None:
-                    conflict = with_tried_remedies(conflict, proof.solver)
-                conflict = with_own_constraints(conflict, context)
-            raise InfeasibleError(with_implied_explained(conflict, given)) from None
+        outcome = outcome if problem.filters else _without_common_phase(outcome)
         mask = outcome.moved or mask
-        if problem.hardware is not None and searches_layouts(problem):
-            outcome = quantised_layout(mask, context, outcome, optimise)
-        elif problem.hardware is not None:
-            outcome = quantise(mask, context, outcome, optimise)
+        if problem.hardware is not None:
+            quantised = quantised_layout if searches_layouts(problem) else quantise
+            outcome = quantised(mask, context, outcome, optimise)
     except OutOfTime:
         reason = f"The time limit of {context.time_limit:g} s was reached"
         design = _stopped(mask, context, guess, reason)
@@ -172,8 +156,9 @@ def _optimised(
     return dataclasses.replace(design, baseline=baseline, notes=notes)
 
 
-def _evaluated_taper(problem: Problem, taper: Taper, context: SolveContext) -> Design:
-    mask = Mask(problem)
+def _evaluated_taper(problem: Problem, context: SolveContext) -> Design:
+    mask, taper = Mask(problem), problem.taper
+    assert taper is not None
     with located("taper"):
         weights = taper.weights(problem.array) * mask.model.active + 0j
     outcome = Outcome(

@@ -49,7 +49,7 @@ def test_a_killed_dask_worker_keeps_the_finished_points(tmp_path, monkeypatch, r
     distributed = pytest.importorskip("distributed")
     if not restarts:
         monkeypatch.setattr(parallel, "_NO_WORKERS_SECONDS", 0.2)
-        monkeypatch.setattr(parallel, "_CENSUS_SECONDS", 0.1)
+        monkeypatch.setattr(parallel, "_RECOUNT_SECONDS", 0.1)
 
         async def stay_dead(nanny, exit_code):
             pass

@@ -1,5 +1,7 @@
 import dataclasses
 import pickle
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -90,9 +92,25 @@ def test_ctrl_c_raises_with_the_weights_reached(monkeypatch):
 
 
 def test_progress_shows_once_a_solve_is_long(monkeypatch, capsys):
-    stop_at_tick(monkeypatch, 15, lambda run: setattr(run, "_began", run._began - 5))
+    shown = []
+
+    def wait_for_the_line(run):
+        run._began -= 5
+        while not "".join(shown) and run.elapsed < 60:
+            time.sleep(0.02)
+            shown.append(capsys.readouterr().err)
+
+    stop_at_tick(monkeypatch, 15, wait_for_the_line)
     syn.solve(EASY, progress=True)
-    assert "dB over the mask" in capsys.readouterr().err
+    assert "dB over the mask" in "".join(shown)
+    assert capsys.readouterr().err.endswith(f"\r{'':79}\r")
+
+
+def test_a_short_solve_shows_no_progress_and_leaves_no_thread(monkeypatch, capsys):
+    monkeypatch.setattr(SolveContext, "elapsed", 0.5)
+    threads = threading.active_count()
+    syn.solve(EASY, progress=True)
+    assert (capsys.readouterr().err, threading.active_count()) == ("", threads)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from arraysynth.analysis.lobes.grids import Grid
-from arraysynth.analysis.normalised import CHUNK
-from arraysynth.core.arrays import Bools, Floats, Ints, Numbers
+from arraysynth.core.arrays import Bools, Floats, Ints, Numbers, blocks
 from arraysynth.core.errors import require
 
 _PRECISION = 1e-10
@@ -107,8 +106,8 @@ class SampledPeaks:
         grid = self.grid
         visible = np.flatnonzero(grid.visible())
         parts = []
-        for cells in np.array_split(visible, len(visible) // CHUNK + 1):
-            directions = grid.directions(grid.centres(cells))
+        for block in blocks(len(visible), 3):
+            directions = grid.directions(grid.centres(visible[block]))
             parts.append(grid.normalised.field(directions, _PRECISION).astype(np.complex64))
         values = np.concatenate(parts)
         values[np.isnan(values)] = 0

@@ -11,9 +11,9 @@ from scipy.special import sindg
 from arraysynth.core.arrays import Floats
 from arraysynth.geometry.directions import from_angles
 
-_EQUATOR = 6_378_137.0
-_FLATTENING = 1 / 298.257223563
-_ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
+EQUATORIAL_M = 6_378_137.0
+FLATTENING = 1 / 298.257223563
+_ECCENTRICITY_SQUARED = FLATTENING * (2 - FLATTENING)
 # Wide enough for mountains, and for a survey that took the Earth for a sphere.
 _SURFACE = 6_340_000.0, 6_400_000.0
 
@@ -69,4 +69,4 @@ def earth_centred(latitude: Floats, longitude: Floats, height: Floats) -> Floats
 
 
 def _normal_radius(sine: Floats) -> Floats:
-    return np.asarray(_EQUATOR / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2))
+    return np.asarray(EQUATORIAL_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2))

@@ -5,13 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from arraysynth.core.arrays import Floats
+from arraysynth.core.arrays import Floats, blocks
 from arraysynth.geometry.directions import from_uv
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.mesh import Chart
-
-_BLOCK = 1 << 18
 
 
 def followed(
@@ -28,7 +26,7 @@ def followed(
     neighbours = np.reshape(KDTree(places).query(places, min(7, len(places)))[1], (len(places), -1))
     offsets = cases.offsets(lobes[limit.distinct(lobes, limit.lobe / 3, 0.0)])[:, :2]
     shifts, found = np.broadcast_to(cases.shift(settings), settings.beam.shape)[:, :2], []
-    for block in np.array_split(offsets, len(offsets) * len(parameters) // _BLOCK + 1):
+    for block in (offsets[at] for at in blocks(len(offsets), 4 * len(parameters))):
         sines = ((block[:, None] + shifts) / settings.ratio[:, None]).reshape(-1, 2)
         which = np.tile(np.arange(len(parameters)), len(block))
         samples = cases.at(from_uv(*sines.T) * [1, 1, chart.side], parameters[which])

@@ -208,11 +208,7 @@ class RegionLimit:
 
     def excess_of(self, past_db: float, where: Samples | None = None) -> Excess:
         """Return a distance past the limit, as the part of an excess that it belongs to."""
-        if self.reference is not None:
-            return Excess(fixed_db=past_db, where=where)
-        return (
-            Excess(under_db=past_db, where=where) if self.is_floor else Excess(past_db, where=where)
-        )
+        return Excess.past(past_db, where, self.is_floor, self.reference is not None)
 
     def mesh(
         self, density: float, edge_density: float, keep: Keep | None = None, fineness: float = 1.0

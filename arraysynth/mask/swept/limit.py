@@ -6,13 +6,13 @@ Unlike a region's, its samples have no transform, so their rows are written out.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from arraysynth.core import limits
-from arraysynth.core.arrays import Complexes, Floats, from_db, to_db
+from arraysynth.core.arrays import Complexes, Floats, from_db, in_blocks, to_db
 from arraysynth.fields.polish import polish_maxima
 from arraysynth.fields.transform import phasors
 from arraysynth.mask.cases import Samples
@@ -21,7 +21,6 @@ from arraysynth.mask.references import Reference
 from arraysynth.mask.score import Excess
 from arraysynth.spec.terms import Term
 
-_BLOCK_TERMS = 1 << 19
 _MOST_TERMS = 3e9
 # No summit is this far above its nearest node, and a plateau has no more worth polishing.
 _NODE_DROP = 0.5
@@ -88,8 +87,7 @@ class SweptLimit(ABC):
 
     def ratios(self, weights: Complexes, places: Floats) -> Floats:
         """Return the factor by which the limit is broken at each place. Below 1 there is room."""
-        blocks = np.array_split(places, len(places) * len(weights) // _BLOCK_TERMS + 1)
-        return np.concatenate([self._ratios(weights, block) for block in blocks if len(block)])
+        return in_blocks(partial(self._ratios, weights), places, len(weights))
 
     def across_jumps(self, grid: Floats, values: Floats, height: Heights) -> tuple[Floats, Floats]:
         """Return the highest places beside any jumps in `ratios`, and their heights.
@@ -118,11 +116,7 @@ class SweptLimit(ABC):
     def excess(self, weights: Complexes) -> Excess:
         places, ratios = self.peaks(weights)
         past_db, where = float(to_db(ratios[0])), self.where(places[:1])
-        if self.is_relative:
-            return Excess(fixed_db=past_db, where=where)
-        return (
-            Excess(under_db=past_db, where=where) if self.is_floor else Excess(past_db, where=where)
-        )
+        return Excess.past(past_db, where, self.is_floor, self.is_relative)
 
     def where(self, places: Floats) -> Samples | None:
         """Return places as samples, for a report."""

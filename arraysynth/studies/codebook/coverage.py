@@ -8,7 +8,15 @@ from typing import Literal, get_args
 import numpy as np
 
 from arraysynth.analysis.directivity import radiated_power
-from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, read_only, to_db
+from arraysynth.core.arrays import (
+    Bools,
+    Complexes,
+    Floats,
+    Ints,
+    blocks,
+    read_only,
+    to_db,
+)
 from arraysynth.core.errors import located, require, require_choice
 from arraysynth.core.text import printable
 from arraysynth.fields.brackets import zoom_to_peak
@@ -19,7 +27,6 @@ from arraysynth.spec.quantities import Lobes, RelativeTo
 from arraysynth.studies.codebook.listing import BeamList, distinct
 from arraysynth.studies.codebook.sector import sector_of
 
-_BLOCK_TERMS = 1 << 20
 _PER_LOBE = 6
 _MOST_NODES = 700
 _MOST_DIPS = 500
@@ -115,16 +122,16 @@ class Coverage:
         # Roughly, a transform's sample costs as much as 20 terms of a direct sum.
         if antenna.is_factored and len(chart) > 1000 and 20 * len(weights) < weights.shape[1]:
             return to_db(np.column_stack([antenna.magnitude(row, vectors) for row in weights]))
-        blocks = np.array_split(vectors, len(vectors) * weights.shape[1] // _BLOCK_TERMS + 1)
-        fields = (np.tensordot(antenna.responses(part), weights, (2, 1)) for part in blocks)
+        parts = (antenna.responses(vectors[at]) for at in blocks(len(vectors), weights.shape[1]))
+        fields = (np.tensordot(part, weights, (2, 1)) for part in parts)
         return to_db(np.concatenate([np.linalg.norm(field, axis=1) for field in fields]))
 
     def best(self, chart: Floats) -> tuple[Floats, Ints]:
         """Return the best beam's level and its index at places of shape (..., 2)."""
         flat = chart.reshape(-1, 2)
         levels_db, beams = [], []
-        for part in np.array_split(flat, len(flat) * len(self._weights) // (4 * _BLOCK_TERMS) + 1):
-            every_db = self.levels_db(part)
+        for block in blocks(len(flat), len(self._weights) // 4 + 1):
+            every_db = self.levels_db(flat[block])
             levels_db.append(every_db.max(axis=1))
             beams.append(every_db.argmax(axis=1))
         shape = chart.shape[:-1]
@@ -144,16 +151,15 @@ class Coverage:
         sector = self.sector
         links = sector.links[self.designed[sector.beams[sector.links]].all(axis=1)]
         pairs = sector.beams[links]
-        size = max(_BLOCK_TERMS // self._weights.shape[1] // 16, 1)
         places, levels_db = [np.zeros((0, 2))], [np.zeros(0)]
-        for start in range(0, len(links), size):
-            weights = self._weights[pairs[start : start + size]].swapaxes(1, 2)
+        for block in blocks(len(links), 16 * self._weights.shape[1]) if len(links) else ():
+            weights = self._weights[pairs[block]].swapaxes(1, 2)
 
             def better_db(chart: Floats, weights: Complexes = weights) -> Floats:
                 rows = (self._antenna.responses(sector.vectors(row)) @ weights for row in chart)
                 return to_db([np.linalg.norm(row, axis=1).max(axis=1) for row in rows])
 
-            found = self._lowest_along(sector.nodes[links[start : start + size]], better_db)
+            found = self._lowest_along(sector.nodes[links[block]], better_db)
             places.append(found[0])
             levels_db.append(found[1])
         return pairs, np.concatenate(places), np.concatenate(levels_db)

@@ -32,7 +32,7 @@ def posed_for(problem: Problem, steer: Direction, taper: Complexes) -> Problem:
 
 def steered_point(options: dict[str, Any], taper: Complexes, problem: Problem) -> SweepPoint:
     """Return the taper, quantised for any hardware and checked, as the beam that is posed."""
-    mask, context = Mask(problem), new_context(options, False, None)
+    mask, context = Mask(problem), new_context(options)
     outcome = Outcome(taper, "the scan sector's taper, steered")
     if problem.hardware is not None:
         outcome = quantise(mask, context, outcome, None)

@@ -51,6 +51,10 @@ class Attempt:
     def solved(self) -> bool:
         return self.status is Status.SOLVED
 
+    def lifted(self, share: float = 1.0) -> Complexes:
+        """Return the weights of an easing of all floors, raised by a share of that easing."""
+        return self.weights * from_db(share * min(self.cost_db, 200))
+
 
 def attempt_of(
     formulation: Formulation,

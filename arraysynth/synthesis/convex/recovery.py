@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, from_db, to_db
+from arraysynth.core.arrays import Complexes, to_db
 from arraysynth.core.errors import SolverError
 from arraysynth.solvers.program import Status
 from arraysynth.synthesis.convex.attempt import Attempt
@@ -97,7 +97,7 @@ def _after_matrix_free(solver: ConvexSolver, attempt: Attempt) -> Attempt:
             raise Infeasible(
                 solver, replace(easing, overshoot_db=max(easing.overshoot_db, *caps_db, 0))
             )
-        inside = [easing.weights * from_db(min(easing.cost_db, 200))] if easing.solved else []
+        inside = [easing.lifted()] if easing.solved else []
         if attempt.status is Status.DOUBTFUL and not _proves_infeasible(solver, easing):
             solver.refinement.back_end.try_harder()
             attempt = solver.solve(attempt.weights)
@@ -122,7 +122,7 @@ def _recovered(solver: ConvexSolver, failed: Attempt) -> Attempt:
     if failed.status is Status.INFEASIBLE and not is_marginal:
         raise Infeasible(solver, failed)
     # The easing's weights are feasible, so they show the solver how large the optimum can be.
-    inside = easing.weights * from_db(min(easing.cost_db, 200)) if easing.solved else None
+    inside = easing.lifted() if easing.solved else None
     if inside is not None and not easing.is_relaxation and easing.cost_db > 0:
         return Attempt(Status.FAILED, inside, is_relaxation=False)
     remedies: list[dict[str, float]] = [{}] if easing.cost_db < -tolerance else []

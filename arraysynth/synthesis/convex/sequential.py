@@ -7,7 +7,7 @@ procedure.
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, from_db
+from arraysynth.core.arrays import Complexes
 from arraysynth.synthesis.convex.solver import ConvexSolver
 
 _STEPS = 40
@@ -35,7 +35,7 @@ def sequential_optimum(solver: ConvexSolver, start: Complexes) -> Complexes:
             earlier_db = np.inf
             continue
         elif easing.solved and easing.cost_db < min(needed_db - _SETTLED_DB, 100):
-            weights, needed_db = easing.weights * from_db(easing.cost_db), easing.cost_db
+            weights, needed_db = easing.lifted(), easing.cost_db
         else:
             break
         score = mask.score(weights)

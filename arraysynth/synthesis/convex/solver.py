@@ -74,8 +74,7 @@ class ConvexSolver:
         """Return the least easing of one region, or of all floors and equalities together."""
         for _ in range(LOBE_ROUNDS):
             attempt = self.solve(within_db=within_db, ease=region, slack_db=0.0, eased_db=eased_db)
-            lift = from_db(min(attempt.cost_db, 200) * (region == ALL_FLOORS))
-            if not attempt.solved or not self.move_lobes(attempt.weights * lift):
+            if not attempt.solved or not self.move_lobes(attempt.lifted(region == ALL_FLOORS)):
                 break
         return attempt
 

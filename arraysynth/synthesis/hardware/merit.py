@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arraysynth.core.arrays import Complexes, Floats, from_db
+from arraysynth.core.arrays import Complexes, Floats, from_db, soft_maximum
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks, worst_excess
@@ -146,7 +146,7 @@ class Merit:
         else:
             fields = trials @ self._response.matrix.T
         excess = self._excess(self._sizes(fields - self._target), trials)
-        total = sum(_soft_maximum(excess[:, side], self._power)[0] for side in self._sides)
+        total = sum(soft_maximum(excess[:, side], self._power)[1] for side in self._sides)
         return np.asarray(total / len(self._sides), dtype=float)
 
     def model(self, weights: Complexes) -> LocalModel:
@@ -156,8 +156,12 @@ class Merit:
         excess, shares = self._excess(sizes, weights), np.empty(len(sizes))
         value = worst = 0.0
         for side in self._sides:
-            soft, shares[side] = _soft_maximum(excess[side], self._power)
-            value, worst = value + float(soft), worst + float(excess[side].max())
+            top, soft, parts = soft_maximum(excess[side], self._power)
+            value, worst, shares[side] = (
+                value + float(soft),
+                worst + float(top),
+                parts / parts.sum(),
+            )
         count = len(self._sides)
         slopes = shares * self._slope / count
         per_field = 1 / (sizes + self._spare)
@@ -175,14 +179,6 @@ class Merit:
     def _excess(self, sizes: Floats, weights: Complexes) -> Floats:
         scale = np.maximum(np.abs(weights @ self._anchor), _TINY)[..., None]
         return np.asarray(self._slope * np.log((sizes + self._spare) / (self._level * scale)))
-
-
-def _soft_maximum(excess: Floats, power: float) -> tuple[Floats, Floats]:
-    """Return ln Σ exp(power · excess) / power along the last axis, and each term's share."""
-    top = excess.max(axis=-1, keepdims=True)
-    terms = np.exp(np.maximum(power * (excess - top), -200))
-    total = terms.sum(axis=-1, keepdims=True)
-    return (top + np.log(total) / power)[..., 0], terms / total
 
 
 def _equalities(mask: Mask, weights: Complexes) -> list[SampledLimit]:

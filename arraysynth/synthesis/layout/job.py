@@ -70,7 +70,7 @@ class Job:
         return max(int(self.effort * min(work / per_step, most)), least)
 
     def tick(self, stage: str) -> None:
-        """Show progress, and raise `OutOfTime` once the limit has passed."""
+        """Raise `OutOfTime` once the limit has passed."""
         self.context.stage = f"start {self.number + 1}: {stage} {self.count:,} elements"
         self.context.tick()
 

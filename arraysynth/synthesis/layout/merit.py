@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from arraysynth.core.arrays import NEPERS_PER_DB, Complexes, Floats, Numbers
+from arraysynth.core.arrays import NEPERS_PER_DB, Complexes, Floats, Numbers, soft_maximum
 from arraysynth.mask.check import Mask
 from arraysynth.mask.score import Score
 from arraysynth.synthesis.layout.terms import Term
@@ -64,8 +64,8 @@ class Merit:
         if not self._reads_norms:
             return np.zeros(len(_NORMS)), np.zeros((len(_NORMS), len(drives)))
         magnitudes = np.abs(drives) + _TINY
-        _, peak, highest = _soft_maximum(np.log(magnitudes), self.power)
-        _, dip, lowest = _soft_maximum(-np.log(magnitudes), self.power)
+        _, peak, highest = soft_maximum(np.log(magnitudes), self.power)
+        _, dip, lowest = soft_maximum(-np.log(magnitudes), self.power)
         shares = np.array([sizes * magnitudes**2, highest, sizes * magnitudes, lowest])
         totals = shares.sum(axis=1)
         shares /= totals[:, None]
@@ -95,7 +95,7 @@ class Merit:
                 smooth[number] = exact[number] = np.log(squares + _TINY**2) / 2
             else:
                 logs = term.sign * np.log(self.ratios(term, part, norms)[1])
-                exact[number], smooth[number], _ = _soft_maximum(logs, self.power)
+                exact[number], smooth[number], _ = soft_maximum(logs, self.power)
         return smooth, exact
 
     def value(self, logs: Logs, norms: Numbers) -> Floats:
@@ -132,7 +132,7 @@ class Merit:
                 slopes.append(part / square)
                 continue
             sizes, ratios = self.ratios(term, part, norms)
-            _, logs[number], shares = _soft_maximum(term.sign * np.log(ratios), self.power)
+            _, logs[number], shares = soft_maximum(term.sign * np.log(ratios), self.power)
             per_ratio = shares * (term.sign / shares.sum()) / ratios
             slopes.append(part * np.repeat(per_ratio / sizes, len(part) // len(sizes)))
             on_spare[number] = 0.0 if sizes is ratios else per_ratio @ (ratios - sizes)
@@ -194,13 +194,6 @@ class Merit:
 def equal_norms(count: int) -> Floats:
     """Return what `Merit.norms` stands for, where so many weights are 1."""
     return np.log([count**0.5, 1, count, 1])
-
-
-def _soft_maximum(logs: Floats, power: float) -> tuple[Floats, Floats, Floats]:
-    """Return the maximum along the last axis, its smooth form, and each entry's part in that."""
-    top = logs.max(axis=-1)
-    shares = np.exp(np.maximum(power * (logs - top[..., None]), -60))
-    return top, top + np.log(shares.sum(axis=-1)) / power, shares
 
 
 def _joined(logs: list[Numbers], power: float) -> Numbers:

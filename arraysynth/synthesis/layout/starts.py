@@ -43,10 +43,9 @@ class Starts:
         context.counts["starts"] = context.starts
         context.stage = f"layout search: 0 of {context.starts} starts"
         results = context.run_all(run, list(range(context.starts)), worthwhile=is_long)
-        with context.showing_progress():
-            for done, (number, layout) in enumerate(results, 1):
-                self._reached |= {} if layout is None else {number: layout}
-                context.stage = f"layout search: {done} of {context.starts} starts"
+        for done, (number, layout) in enumerate(results, 1):
+            self._reached |= {} if layout is None else {number: layout}
+            context.stage = f"layout search: {done} of {context.starts} starts"
         context.tick()
 
     def best(self) -> Layout | None:

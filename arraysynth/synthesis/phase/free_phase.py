@@ -74,8 +74,7 @@ def free_phase(
         easing = _reach_mask(solver, steps)
         if not easing.solved or easing.cost_db > 0:
             # Splitting the easing between ceilings and floors halves the worst violation.
-            nearest = easing.weights * 10 ** (min(easing.cost_db, 200) / 40)
-            return Outcome(nearest if easing.solved else start, name)
+            return Outcome(easing.lifted(0.5) if easing.solved else start, name)
         attempt = easing
     cost_db, before = np.inf, None
     for step in range(steps):

@@ -296,7 +296,7 @@ def test_ctrl_c_during_the_search_for_remedies_raises_interrupted(monkeypatch):
     def pressed(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(sys.modules[syn.solve.__module__], "with_own_constraints", pressed)
+    monkeypatch.setattr("arraysynth.synthesis.conflicts.explain.with_own_constraints", pressed)
     with pytest.raises(syn.Interrupted) as stop:
         syn.solve(masked(lambda w: cp.abs(w) <= 0.01))
     assert stop.value.design.status == "missed"

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from arraysynth.core.arrays import Complexes, Floats, Ints
+from arraysynth.core.arrays import Complexes, Floats, Ints, in_blocks
 from arraysynth.fields.transform import Transform, lattice_plan, phase_steps, phasors
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.symmetry import invariant_basis
@@ -199,9 +199,8 @@ class LatticeOperator(GramOperator):
 
     @cached_property
     def _matrix(self) -> Floats:
-        gram, places = self._gram, self._gram.array.positions - self._gram.centre
-        blocks = np.array_split(
-            self._offsets, len(self._offsets) * len(gram.array) // (1 << 18) + 1
+        places, basis = self._gram.array.positions - self._gram.centre, self._basis
+        rows = in_blocks(
+            lambda at: np.asarray(phasors(places, at) @ basis), self._offsets, len(places)
         )
-        rows = [np.asarray(phasors(places, part) @ self._basis) for part in blocks]
-        return split_parts(np.concatenate(rows)[None], self._count)
+        return split_parts(rows[None], self._count)

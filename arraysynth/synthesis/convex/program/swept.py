@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from arraysynth.core import limits
-from arraysynth.core.arrays import Bools, Complexes, Floats, Ints
+from arraysynth.core.arrays import Bools, Complexes, Floats, Ints, blocks
 from arraysynth.mask.model import unit_rows
 from arraysynth.mask.swept.limit import SweptLimit
 from arraysynth.synthesis.convex.program.builder import Affine, Builder, summed, times
 from arraysynth.synthesis.convex.program.units import Units
 
-_BLOCK_TERMS = 1 << 21
 _PER_PLACE = "places", "serials", "tail", "lifted", "phases"
 
 
@@ -46,10 +45,8 @@ class SweptBatch:
             return np.reshape(flat * (units.unit / size), (*rows.shape[:2], units.sampler.size))
 
         parts = []
-        for block in np.array_split(
-            places, min(entries * one.tail.shape[2] // _BLOCK_TERMS + 1, len(places))
-        ):
-            cones = limit.cones(block)
+        for block in blocks(len(places), one.tail.size + one.tail.shape[2]):
+            cones = limit.cones(places[block])
             lifted = cones.tail[:, :0] if cones.lifted is None else cones.lifted
             phases = lifted[:, :, 0] if cones.phases is None else cones.phases
             parts.append((reduced(cones.tail), reduced(lifted), phases))

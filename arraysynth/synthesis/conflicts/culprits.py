@@ -19,9 +19,9 @@ from arraysynth.spec.problem import Problem, label_of, terms_of
 from arraysynth.spec.quantities import Quantity
 from arraysynth.spec.shapes import measure_of
 from arraysynth.spec.terms import Constraint, Key
+from arraysynth.synthesis.conflicts.in_phase import missed_in_phase_db
 from arraysynth.synthesis.context import OutOfTime
 from arraysynth.synthesis.convex.attempt import HOPELESS_DB, Attempt
-from arraysynth.synthesis.convex.in_phase import missed_in_phase_db
 from arraysynth.synthesis.convex.program.options import ALL_FLOORS
 from arraysynth.synthesis.convex.recovery import Infeasible
 from arraysynth.synthesis.convex.restrictions import restrictions_of
@@ -29,13 +29,11 @@ from arraysynth.synthesis.convex.solver import ConvexSolver
 
 # A constraint with less than this share of the dual's weight is not part of the conflict.
 _LEAST_SHARE = 1e-3
-# Single remedies take a dozen more solves, which is too long to wait for a large problem.
 _MOST_EASED = 4
-MOST_UNKNOWNS = 1200
 _MEASURES = 4
 
 
-def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
+def conflict_of(proof: Infeasible, *, remedies: bool = True) -> Conflict:
     """Return the conflict. With `remedies`, further solves ease each culprit alone."""
     solver, easing = proof.solver, proof.easing
     mask, problem, restrictions = solver.mask, solver.mask.problem, restrictions_of(solver, easing)
@@ -56,7 +54,6 @@ def explain(proof: Infeasible, *, remedies: bool = True) -> Conflict:
     # Further solves change the working set, to which the multipliers belong.
     samples = [batch.samples for batch in solver.refinement.working.batches]
     swept = _swept_culprits(solver, easing, least)
-    remedies = remedies and solver.refinement.sampler.size <= MOST_UNKNOWNS
     if remedies:
         _make_precise(solver)
     culprits = []
@@ -159,7 +156,7 @@ def _measured(
     """
     best_db, best, enough_db = HOPELESS_DB, easing.weights, None
     for repeat in range(repeats + 1):
-        weights = easing.weights * from_db(min(easing.cost_db, 200) * (region == ALL_FLOORS))
+        weights = easing.lifted(region == ALL_FLOORS)
         excesses = [worst_excess(limit, weights) for limit in true.regions]
         excesses += true.other_excesses(weights)
         needed_db = violation_db(excesses if region == ALL_FLOORS else [excesses.pop(region)])

@@ -7,8 +7,8 @@ import pytest
 
 import arraysynth as syn
 from arraysynth.mask.check import Mask
+from arraysynth.synthesis.conflicts import culprits
 from arraysynth.synthesis.context import SolveContext
-from arraysynth.synthesis.convex.conflict import explain
 from arraysynth.synthesis.convex.recovery import Infeasible, solve_with_recovery
 from arraysynth.synthesis.convex.solver import ConvexSolver
 
@@ -116,7 +116,10 @@ def test_a_place_in_space_is_that_of_the_proof_and_not_of_a_remedy():
     with pytest.raises(Infeasible) as caught:
         solve_with_recovery(ConvexSolver(Mask(problem), SolveContext()))
     proof, working = caught.value, caught.value.solver.refinement.working
-    expected, ease = explain(proof, remedies=False).culprits[-1].where, proof.solver.easing
+    expected, ease = (
+        culprits.conflict_of(proof, remedies=False).culprits[-1].where,
+        proof.solver.easing,
+    )
 
     def ease_and_lose_the_places(*args, **options):
         attempt = ease(*args, **options)
@@ -125,7 +128,7 @@ def test_a_place_in_space_is_that_of_the_proof_and_not_of_a_remedy():
 
     proof.solver.easing = ease_and_lose_the_places
     assert expected.position
-    assert explain(proof).culprits[-1].where == expected
+    assert culprits.conflict_of(proof).culprits[-1].where == expected
 
 
 def test_a_limit_with_no_key_is_named_by_its_sort():

@@ -1,0 +1,1 @@
+"""Why a mask cannot be met, and the remedies."""
