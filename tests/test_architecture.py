@@ -25,13 +25,19 @@ def test_imports_run_one_way():
         assert all(order.index(name) <= own for name in imported_packages(path)), path
 
 
+def test_each_folder_is_short_and_has_a_folder_of_tests():
+    for folder in {path.parent for path in PACKAGE.glob("*/**/*.py")}:
+        assert len(list(folder.glob("*.py"))) <= 18, folder
+        assert list(Path(__file__).parent.joinpath(folder.relative_to(PACKAGE)).glob("test_*.py"))
+
+
 def test_the_solvers_know_nothing_of_antennas():
     found = {name for path in PACKAGE.glob("solvers/**/*.py") for name in imported_packages(path)}
     assert found == {"core", "solvers"}
 
 
 def test_analysis_needs_no_problem():
-    found = {name for path in PACKAGE.glob("analysis/*.py") for name in imported_packages(path)}
+    found = {name for path in PACKAGE.glob("analysis/**/*.py") for name in imported_packages(path)}
     assert not found & {"spec", "mask"}
 
 

@@ -152,5 +152,5 @@ def test_only_the_modules_made_for_it_change_the_state_of_the_process():
     }
     core = {f"core/{name}.py" for name in ("blas", "forks", "startup")}
     # These start the designer's worker processes, or run inside them.
-    workers = {f"designer/{name}.py" for name in ("jobs", "pool", "worker")}
+    workers = {f"designer/{name}.py" for name in ("jobs", "server/pool", "server/worker")}
     assert found == {"cli/__init__.py", "cli/console.py", "plots/style.py", *core, *workers}

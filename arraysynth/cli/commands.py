@@ -278,6 +278,6 @@ def _design(
 
     with reported():
         require_extra()
-        from arraysynth.designer.launch import run
+        from arraysynth.designer.server.launch import run
 
         run(file, port or 0, not no_browser, announce)

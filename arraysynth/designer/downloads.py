@@ -11,10 +11,10 @@ from pathlib import Path
 
 from arraysynth.core import limits
 from arraysynth.core.errors import InputError, require
-from arraysynth.designer.document import Table, edited
-from arraysynth.designer.files import Files
-from arraysynth.designer.forms import root_keys
-from arraysynth.designer.parameters import named_files
+from arraysynth.designer.editing.document import Table, edited
+from arraysynth.designer.editing.files import Files
+from arraysynth.designer.editing.forms import root_keys
+from arraysynth.designer.editing.parameters import named_files
 from arraysynth.io.problem import problem_text
 from arraysynth.io.python_source import problem_source
 from arraysynth.io.text import read_bytes

@@ -13,18 +13,18 @@ from arraysynth.core.errors import DesignWarning, InputError, require
 from arraysynth.core.kinds import call_with_table
 from arraysynth.core.progress import watching
 from arraysynth.designer import downloads
-from arraysynth.designer.document import Table, parsed
 from arraysynth.designer.downloads import Download, Loaded
-from arraysynth.designer.faults import FieldError, located_fault
-from arraysynth.designer.files import Files
-from arraysynth.designer.forms import root_keys
+from arraysynth.designer.editing.document import Table, parsed
+from arraysynth.designer.editing.faults import FieldError, located_fault
+from arraysynth.designer.editing.files import Files
+from arraysynth.designer.editing.forms import root_keys
 from arraysynth.designer.store import Record, Store
 from arraysynth.designer.summary import metric_rows, summary_of
 from arraysynth.io.weights.placed import load_placed
-from arraysynth.plots.cut_curves import CutCurves, cut_curves, mask_curves
-from arraysynth.plots.grids import MapGrid, Projection, Surface, map_grid, surface_grid
-from arraysynth.plots.paths import Choice
-from arraysynth.plots.weight_points import WeightPoints, weight_points
+from arraysynth.plots.cuts.paths import Choice
+from arraysynth.plots.numbers.cut_curves import CutCurves, cut_curves, mask_curves
+from arraysynth.plots.numbers.grids import MapGrid, Projection, Surface, map_grid, surface_grid
+from arraysynth.plots.numbers.weight_points import WeightPoints, weight_points
 from arraysynth.result.conflict import Conflict, InfeasibleError
 from arraysynth.result.design import Design, Interrupted
 from arraysynth.spec.problem import Problem

@@ -1,5 +1,7 @@
 """Points that keep a least spacing inside an outline: how many can, and how to make them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 from scipy.special import ellipe
@@ -15,14 +17,22 @@ _GRID_SHIFTS = np.mgrid[:4, :4].reshape(2, -1).T / 4
 _BASES = np.array([[[1, 0], [0.5, 0.75**0.5]], [[0, 1], [0.75**0.5, 0.5]], [[1, 0], [0, 1]]])
 
 
-def least_spacing(points: Floats) -> tuple[float, int, int]:
-    """Return the least distance between two points, and their indices."""
+class Pair(NamedTuple):
+    """The distance between two points, and their indices."""
+
+    distance: float
+    first: int
+    second: int
+
+
+def closest_pair(points: Floats) -> Pair:
+    """Return the two points that are nearest to each other."""
     if len(points) < 2:
-        return np.inf, 0, 0
+        return Pair(np.inf, 0, 0)
     distances, neighbours = map(np.asarray, KDTree(points).query(points, k=2))
     first = int(distances[:, 1].argmin())
     second = next(int(index) for index in neighbours[first] if index != first)
-    return float(distances[first, 1]), min(first, second), max(first, second)
+    return Pair(float(distances[first, 1]), min(first, second), max(first, second))
 
 
 def corners_of(outline: Outline) -> Floats:
@@ -80,7 +90,7 @@ def overlap(
 def is_packed(points: Floats, outline: Outline, spacing: float, slack: float = 0.0) -> bool:
     """Return whether the points keep the spacing and the outline, to within `slack`."""
     is_inside = distance_outside(outline, points)[0].max() <= slack
-    return bool(is_inside and least_spacing(points)[0] >= spacing - slack)
+    return bool(is_inside and closest_pair(points).distance >= spacing - slack)
 
 
 def separated(points: Floats, outline: Outline, spacing: float) -> Floats | None:

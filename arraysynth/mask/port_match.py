@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -28,6 +29,22 @@ _STARTS = 60
 _STARTS_PER_ELEMENT = 6
 # A beam this weak, in dBi, is a null.
 _NULL_DB = -100.0
+
+
+class Summits(NamedTuple):
+    """High points over the cases: the case, the column of `Values` and the size of each."""
+
+    cases: Floats
+    columns: Ints
+    sizes: Floats
+
+
+class Worst(NamedTuple):
+    """The greatest of all `Values`, with its column and its case."""
+
+    column: int
+    case: Floats
+    size: float
 
 
 def coupling_metrics(problem: Problem, weights: Complexes) -> dict[str, float]:
@@ -88,7 +105,7 @@ class PortMatch:
         return np.asarray(worst * self._per_incident)[:-1]
 
     @cached_property
-    def worst_element(self) -> tuple[int, Floats, float]:
+    def worst_element(self) -> Worst:
         """The element with the greatest active reflection, its case and that reflection."""
         return self._greatest(self.returned, self._summits, self._per_incident)
 
@@ -100,7 +117,10 @@ class PortMatch:
         yield "worst_matched_element", element
         is_total = np.arange(len(self._per_incident)) == len(self._weights)
         for key, factors in (("peak_reflected_db", ~is_total), ("total_reflection_db", is_total)):
-            yield key, float(to_db(self._greatest(self.returned, self._summits, 1.0 * factors)[2]))
+            yield (
+                key,
+                float(to_db(self._greatest(self.returned, self._summits, 1.0 * factors).size)),
+            )
 
     def gain_figures(self) -> Iterator[tuple[str, float]]:
         """Yield the realised gain in the steering direction, for a lossless array."""
@@ -115,7 +135,7 @@ class PortMatch:
                 yield "realised_gain_db", gain_db
         if not cases.is_single:
             summits = self._find_summits(self._gain_shortfall, is_convex=False)
-            least_db = -float(to_db(self._greatest(self._gain_shortfall, summits, np.ones(1))[2]))
+            least_db = -float(to_db(self._greatest(self._gain_shortfall, summits, np.ones(1)).size))
             if least_db > _NULL_DB:
                 yield "least_realised_gain_db", least_db
 
@@ -137,12 +157,12 @@ class PortMatch:
             return reference_of(self.model, "half_space").sizes(self._weights)
 
     @cached_property
-    def _summits(self) -> tuple[Floats, Ints, Floats]:
+    def _summits(self) -> Summits:
         band = self.model.problem.band
         return self._find_summits(self.returned, is_convex=band is None or band.steering == "phase")
 
-    def _find_summits(self, values: Values, *, is_convex: bool) -> tuple[Floats, Ints, Floats]:
-        """Return the case, the column and the size of each high point on a grid of cases."""
+    def _find_summits(self, values: Values, *, is_convex: bool) -> Summits:
+        """Return the high points on a grid of cases."""
         found, tops = [], np.zeros(1)
         for grid in self._grids(is_convex):
             sizes, beams = values(grid), self.model.cases.on_beam(grid).beam
@@ -158,7 +178,7 @@ class PortMatch:
             found.append((grid[rows], columns, sizes[rows, columns]))
         cases, columns, sizes = (np.concatenate(parts) for parts in zip(*found, strict=True))
         is_high = sizes >= _GRID_DROP * tops[columns]
-        return cases[is_high], columns[is_high], sizes[is_high]
+        return Summits(cases[is_high], columns[is_high], sizes[is_high])
 
     def _grids(self, is_convex: bool) -> Iterator[Floats]:
         """Yield the sector's cases at one frequency after another.
@@ -180,10 +200,8 @@ class PortMatch:
         for ratio in np.union1d(np.linspace(low, high, count), np.clip(corners, low, high)):
             yield np.column_stack([np.full(len(sector), ratio), sector])
 
-    def _greatest(
-        self, values: Values, summits: tuple[Floats, Ints, Floats], factors: Floats
-    ) -> tuple[int, Floats, float]:
-        """Return the column, the case and the size of the greatest value times its factor."""
+    def _greatest(self, values: Values, summits: Summits, factors: Floats) -> Worst:
+        """Return the greatest value times its column's factor."""
         cases, columns, sizes = summits
         scaled = np.where(factors[columns] > 0, sizes * factors[columns], -1.0)
         chosen = np.argsort(-scaled, kind="stable")[:_STARTS]
@@ -191,7 +209,7 @@ class PortMatch:
         tops, heights = self._polished(values, cases[chosen], columns[chosen])
         heights = heights * factors[columns[chosen]]
         best = int(heights.argmax())
-        return int(columns[chosen][best]), tops[best], float(heights[best])
+        return Worst(int(columns[chosen][best]), tops[best], float(heights[best]))
 
     def _polished(self, values: Values, starts: Floats, columns: Ints) -> tuple[Floats, Floats]:
         """Return the summit near each start, of its own column, and its height."""

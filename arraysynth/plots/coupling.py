@@ -1,6 +1,6 @@
 """The active reflection of a design's elements, over its scan sector and its band."""
 
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from arraysynth.plots.style import (
     legend,
     minus,
 )
+from arraysynth.result.coordinates import hertz_unit
 from arraysynth.result.design import Design
 from arraysynth.spec.problem import terms_of
 from arraysynth.spec.quantities import ReflectedPower
@@ -116,6 +117,15 @@ def _by_element(ax: "Axes", match: PortMatch) -> Floats:
     return worst_db
 
 
+class _Axis(NamedTuple):
+    """The values along an axis, its name, what is held fixed in words, and the cases to draw."""
+
+    along: Floats
+    name: str
+    fixed: str
+    cases: dict[str, Any]
+
+
 def _curves(ax: "Axes", design: Design, match: PortMatch, over: Over) -> Floats:
     problem, (element, case, reflection) = design.problem, match.worst_element
     assert problem.coupling is not None
@@ -137,8 +147,7 @@ def _curves(ax: "Axes", design: Design, match: PortMatch, over: Over) -> Floats:
     return np.asarray(driven_db)
 
 
-def _scan_cut(match: PortMatch, case: Floats) -> tuple[Floats, str, str, dict[str, Any]]:
-    """Return the values along the axis, its name, what is held fixed and the cases to draw."""
+def _scan_cut(match: PortMatch, case: Floats) -> _Axis:
     cases, scan = match.model.cases, match.model.problem.scan
     assert scan is not None
     ratio = float(case[0]) if cases.has_band else 1.0
@@ -146,16 +155,16 @@ def _scan_cut(match: PortMatch, case: Floats) -> tuple[Floats, str, str, dict[st
     if scan.theta is not None:
         along, phi = np.linspace(-scan.theta, scan.theta, _POINTS), float(case[-1] % 180)
         cut = {"theta": along, "phi": phi, "ratio": ratio}
-        return along, "Scan angle θ (°)", f" at φ = {phi:z.0f}°{at}", cut
+        return _Axis(along, "Scan angle θ (°)", f" at φ = {phi:z.0f}°{at}", cut)
     names = ["azimuth", "elevation"]
     axis = int(np.ptp(scan.elevation) > np.ptp(scan.azimuth))
     along = np.linspace(*(scan.azimuth, scan.elevation)[axis], _POINTS)
     other, held = names[1 - axis], float(case[-1 - axis])
     cut = {names[axis]: along, other: held, "ratio": ratio}
-    return along, f"Scan {names[axis]} (°)", f" at {other} {held:z.0f}°{at}", cut
+    return _Axis(along, f"Scan {names[axis]} (°)", f" at {other} {held:z.0f}°{at}", cut)
 
 
-def _band_cut(match: PortMatch, case: Floats) -> tuple[Floats, str, str, dict[str, Any]]:
+def _band_cut(match: PortMatch, case: Floats) -> _Axis:
     model, cases = match.model, match.model.cases
     ratios = np.linspace(cases.lower[0], cases.upper[0], _POINTS)
     ratios = np.union1d(ratios, case[:1])
@@ -169,15 +178,15 @@ def _band_cut(match: PortMatch, case: Floats) -> tuple[Floats, str, str, dict[st
         fixed = ", steered to " + text.format(*((theta, phi) if scan.theta else to_azel(beam)))
     factor, unit = _frequency_unit(match)
     name = f"Frequency ({unit})" if model.array.frequency else "Frequency over the design frequency"
-    return ratios * factor, name, fixed, {"theta": theta, "phi": phi, "ratio": ratios}
+    return _Axis(ratios * factor, name, fixed, {"theta": theta, "phi": phi, "ratio": ratios})
 
 
 def _frequency_unit(match: PortMatch) -> tuple[float, str]:
     """Return the design frequency in a unit that suits it, and that unit."""
     if not (frequency := match.model.array.frequency):
         return 1.0, "× design frequency"
-    power = int(np.clip(np.log10(frequency) // 3, 0, 3))
-    return frequency / 1e3**power, ("Hz", "kHz", "MHz", "GHz")[power]
+    unit, size = hertz_unit(frequency)
+    return frequency / size, unit
 
 
 def _frequency_text(match: PortMatch, ratio: float) -> str:

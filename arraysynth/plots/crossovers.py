@@ -7,7 +7,7 @@ import numpy as np
 from arraysynth.core.arrays import Floats
 from arraysynth.core.blas import one_blas_thread
 from arraysynth.core.errors import require_type
-from arraysynth.plots.curves import AXIS_LABELS
+from arraysynth.plots.cuts.curves import AXIS_LABELS
 from arraysynth.plots.style import (
     BROKEN,
     LEVELS,
@@ -97,7 +97,7 @@ def _map(ax: "Axes", table: BeamTable, coverage: Coverage) -> None:
     rows, columns = np.nonzero(changes & inside[:-1, :-1] & inside[1:, 1:])
     middles = (grid[rows, columns] + grid[rows + 1, columns + 1]) / 2
     ax.plot(*middles.T, ",", color="white", rasterized=True)
-    if len(meetings := coverage.meetings[1]):
+    if len(meetings := coverage.meetings.places):
         size = 3.0 if len(meetings) < 300 else 1.0
         ax.plot(
             *meetings.T, "o", ms=size, mfc="white", mec=MASK, mew=0.5, label=_crossing(coverage)
@@ -134,7 +134,7 @@ def _mark_faults(ax: "Axes", table: BeamTable, coverage: Coverage, x: Floats, y:
 
 
 def _crossing(coverage: Coverage) -> str:
-    levels_db = coverage.meetings[2]
+    levels_db = coverage.meetings.levels_db
     ends = dict.fromkeys(map(_number, (levels_db.min(), levels_db.max())))
     return f"crossovers, {' to '.join(ends)} {_unit(coverage)}"
 

@@ -27,14 +27,14 @@ from arraysynth.mask.check import Mask
 from arraysynth.mask.references import Sizes, reference_of
 from arraysynth.mask.regions.search import worst_excess
 from arraysynth.plots.view import View
-from arraysynth.result.aim import beam_aim, focus_aim, holds_at, is_focused, span_of
-from arraysynth.result.beam import beam_kind, binds_the_beam, region_points
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.coordinates import Coordinates, coordinates_of, point_of
 from arraysynth.result.design import Design, drives_of
 from arraysynth.result.driven import Driven
 from arraysynth.result.margins import Place
-from arraysynth.result.passband import isotropic_field
+from arraysynth.result.measure.aim import beam_aim, focus_aim, holds_at, is_focused, span_of
+from arraysynth.result.measure.beam import beam_kind, binds_the_beam, region_points
+from arraysynth.result.measure.passband import isotropic_field
 from arraysynth.spec.problem import Problem, active_in, terms_of
 from arraysynth.spec.quantities import Channel, FieldAt, Port, RelativeTo
 

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from arraysynth.result.aim import masked_span
 from arraysynth.result.coordinates import hertz_unit
+from arraysynth.result.measure.aim import masked_span
 from arraysynth.spec.problem import Problem
 
 LevelScale = Literal["absolute", "beam", "isotropic", "half_space"]

@@ -12,12 +12,12 @@ from arraysynth.plots import style
 from arraysynth.plots.data import Drawable, plot_data
 from arraysynth.plots.scales import frequency_axis, level_label
 from arraysynth.plots.view import View
-from arraysynth.result.aim import Aim, Span, beam_aim, focus_aim, is_focused, span_of
 from arraysynth.result.band_text import delay_unit
-from arraysynth.result.beam import binds_the_beam
 from arraysynth.result.coordinates import steering_coordinates
-from arraysynth.result.passband import Curve, Passband
-from arraysynth.result.radiation import power_reference
+from arraysynth.result.measure.aim import Aim, Span, beam_aim, focus_aim, is_focused, span_of
+from arraysynth.result.measure.beam import binds_the_beam
+from arraysynth.result.measure.passband import Curve, Passband
+from arraysynth.result.measure.radiation import power_reference
 from arraysynth.spec.problem import terms_of
 from arraysynth.spec.quantities import BeamOverNoise
 

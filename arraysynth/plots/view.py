@@ -14,8 +14,8 @@ from arraysynth.geometry.directions import Direction
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.plots.scales import LevelScale, level_label, preferred_scale
-from arraysynth.result.aim import holds_at, masked_span, span_of
 from arraysynth.result.coordinates import frequency_text, steering_coordinates
+from arraysynth.result.measure.aim import holds_at, masked_span, span_of
 from arraysynth.spec.problem import Problem
 from arraysynth.spec.quantities import Channel
 

@@ -12,9 +12,9 @@ from arraysynth.plots.data import plot_data
 from arraysynth.plots.style import minus
 from arraysynth.report import tables
 from arraysynth.report.gallery import PIXELS, pictures_of
-from arraysynth.result.aim import is_focused
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.design import Design, measurements_of, method_rows, objective_rows, verdict
+from arraysynth.result.measure.aim import is_focused
 
 # Control characters and lone surrogates, which HTML and UTF-8 cannot hold.
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")

@@ -11,11 +11,9 @@ from arraysynth import plots
 from arraysynth.analysis.grating import repeats
 from arraysynth.geometry.directions import direction_of
 from arraysynth.mask.cases import Samples
-from arraysynth.plots.curves import Path
-from arraysynth.plots.cuts import draw_cut
-from arraysynth.plots.data import PlotData, WorstPoint, plot_data
-from arraysynth.plots.maps import draw_azel_map
-from arraysynth.plots.paths import (
+from arraysynth.plots.cuts.curves import Path
+from arraysynth.plots.cuts.figures import draw_cut
+from arraysynth.plots.cuts.paths import (
     Choice,
     Cut,
     across,
@@ -24,16 +22,18 @@ from arraysynth.plots.paths import (
     through,
     usual_path,
 )
+from arraysynth.plots.data import PlotData, WorstPoint, plot_data
+from arraysynth.plots.maps.figures import draw_azel_map
 from arraysynth.plots.style import minus
 from arraysynth.plots.view import View
 from arraysynth.plots.weights import is_real
 from arraysynth.report.plan import MOST_DETAILS, Part, Plan, outline_sentence, worst_clause
 from arraysynth.report.wide_plans import band_plans, near_plans
-from arraysynth.result.aim import is_focused
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.design import Design, measurements_of
-from arraysynth.result.sidelobes import Finding
-from arraysynth.result.survey import VANISHED_DB, Figures, Survey
+from arraysynth.result.measure.aim import is_focused
+from arraysynth.result.measure.sidelobes import Finding
+from arraysynth.result.measure.survey import VANISHED_DB, Figures, Survey
 from arraysynth.tapers.shaped import Chirp
 
 

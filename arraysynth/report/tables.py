@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from arraysynth.analysis.labels import METRIC_LABELS, PLACE_SUFFIXES, metric_label
 from arraysynth.analysis.metrics import metrics
@@ -88,8 +89,16 @@ class Table:
     marked: list[int] = field(default_factory=list)
 
 
-def headlines(design: Design) -> list[tuple[str, str, str]]:
-    """Return the handful of figures that open the page, each as its name, value and unit."""
+class Headline(NamedTuple):
+    """A figure at the top of the page."""
+
+    name: str
+    value: str
+    unit: str
+
+
+def headlines(design: Design) -> list[Headline]:
+    """Return the handful of figures that open the page."""
     problem, values = design.problem, design.metrics
     goal = objective_of(problem).kind.replace("_", " ")
     found = [(f"Objective: {goal}", _number(design.objective_db), objective_unit(problem))]
@@ -110,7 +119,7 @@ def headlines(design: Design) -> list[tuple[str, str, str]]:
     if ways := [way for way, width in widths.items() if width is not None]:
         value = " × ".join(f"{widths[way]:#.3g}".rstrip(".") + "°" for way in ways)
         found.append((f"Half-power width, {' × '.join(ways)}", value, ""))
-    return [*found, *_band_headlines(design)][:_MOST_HEADLINES]
+    return [Headline(*item) for item in (*found, *_band_headlines(design))][:_MOST_HEADLINES]
 
 
 def _band_headlines(design: Design) -> Iterator[tuple[str, str, str]]:

@@ -8,12 +8,12 @@ import numpy as np
 
 from arraysynth import plots
 from arraysynth.plots.data import PlotData
-from arraysynth.plots.sections import chosen_section, marked_near_points, places_of
+from arraysynth.plots.maps.sections import chosen_section, marked_near_points, places_of
 from arraysynth.report.plan import MOST_PLANES, Plan, outline_sentence, worst_clause
-from arraysynth.result.aim import counts_noise, focus_aim, masked_span, span_of
 from arraysynth.result.conflict import Conflict
 from arraysynth.result.coordinates import position_units
 from arraysynth.result.design import Design
+from arraysynth.result.measure.aim import counts_noise, focus_aim, masked_span, span_of
 
 
 def band_plans(result: Design | Conflict, data: PlotData) -> Iterator[Plan]:

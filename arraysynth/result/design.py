@@ -20,7 +20,7 @@ from arraysynth.result.band_text import band_rows_text
 from arraysynth.result.coordinates import case_text, place_text
 from arraysynth.result.driven import Driven, far_response, near_response, ratio_of, ratios_of
 from arraysynth.result.margins import Margin, place_of
-from arraysynth.result.measurements import Measurements
+from arraysynth.result.measure.metrics import Measurements
 from arraysynth.result.text import aligned, html_table
 from arraysynth.spec.levels import Flat
 from arraysynth.spec.problem import Problem, objective_of

@@ -15,15 +15,15 @@ from arraysynth.mask.model import unit_rows
 from arraysynth.mask.references import Reference
 from arraysynth.mask.regions.limit import RegionLimit
 from arraysynth.mask.regions.search import find_peaks
-from arraysynth.result.beam import (
+from arraysynth.result.coordinates import place_text
+from arraysynth.result.margins import place_of
+from arraysynth.result.measure.beam import (
     Remainder,
     binds_the_beam,
     joins_beam,
     sidelobe_ceilings,
     whole_view,
 )
-from arraysynth.result.coordinates import place_text
-from arraysynth.result.margins import place_of
 from arraysynth.spec.problem import terms_of
 from arraysynth.spec.quantities import FieldOver, NearFieldAt
 from arraysynth.spec.region import Region

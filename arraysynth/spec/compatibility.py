@@ -1,11 +1,14 @@
-"""What cannot go with filters, a range of frequencies or the near field, and why."""
+"""Which parts of a problem cannot go together, and why."""
 
 from typing import TYPE_CHECKING
 
 from arraysynth.core import limits
 from arraysynth.core.errors import require
+from arraysynth.fields.antenna import Antenna
 from arraysynth.spec import quantities
 from arraysynth.spec.quantities import Quantity
+from arraysynth.spec.region import Region
+from arraysynth.spec.shapes import Ring
 
 if TYPE_CHECKING:
     from arraysynth.spec.problem import Problem
@@ -54,13 +57,33 @@ def check_filters(problem: "Problem") -> None:
     require(problem.phase != "free", "under floors, filters have linear phase. Remove phase.")
 
 
-def check_quantity(problem: "Problem", quantity: Quantity, *, is_pinned: bool) -> None:
+def check_hybrid(problem: "Problem") -> None:
+    """Refuse what cannot go with subarrays that have a steer of their own."""
+    require(
+        problem.scan is None,
+        "with a steer of their own, one taper does not serve a scan sector. Remove scan, and "
+        "design each beam with beam_table.",
+    )
+    require(
+        problem.band is None or problem.band.steering == "phase",
+        "a steer of their own is by phase. Remove it, or the band's steering = 'delay'.",
+    )
+    require(
+        problem.hardware is None,
+        "hardware quantises each element's whole weight, which a steer of their own splits in two. "
+        "Remove the one or the other.",
+    )
+
+
+def check_quantity(
+    problem: "Problem", antenna: Antenna, quantity: Quantity, *, is_pinned: bool, has_lobes: bool
+) -> None:
     """Refuse a quantity that has no meaning here. `is_pinned` says that it equals a level."""
     is_point = isinstance(quantity, quantities.FieldAt | quantities.NearFieldAt) and is_pinned
+    relative_to = getattr(quantity, "relative_to", None)
     if problem.filters is not None:
-        is_relative = getattr(quantity, "relative_to", None) is not None
         require(
-            is_point or (isinstance(quantity, _WITH_FILTERS) and not is_relative),
+            is_point or (isinstance(quantity, _WITH_FILTERS) and relative_to is None),
             "it is defined for one weight on each element, and not for filters. Those take a gain "
             "or a focus, masks at absolute levels, white_noise_gain, robust_gain and the weight "
             "norms, and the objectives that measure these.",
@@ -81,6 +104,53 @@ def check_quantity(problem: "Problem", quantity: Quantity, *, is_pinned: bool) -
             problem.tolerances is None or isinstance(quantity, quantities.NearFieldAt),
             "the allowance and the yield of tolerances are for the far field. Remove tolerances.",
         )
+        require(
+            antenna.element.copolar is None,
+            "the near field is worked out for scalar elements, and these are polarised. Use a "
+            "scalar pattern.",
+        )
+    antenna.components(quantity.channel.polarization)
+    require(
+        problem.coupling or not isinstance(quantity, quantities.ReflectedPower),
+        "the problem has no coupling to reflect any power. Add one, such as a Touchstone file.",
+    )
+    is_on_beam = isinstance(quantity, quantities.BeamOverNoise | quantities.WorstCaseBeam)
+    require(
+        not (is_on_beam and has_lobes),
+        "it is taken on the beam, where a difference beam has its null. Cap weight_energy instead.",
+    )
+    require(
+        relative_to != "beam" or not has_lobes,
+        "a difference beam has its null in the steering direction, so no level can be relative to "
+        "that. Remove relative_to: the lobes are at a known level.",
+    )
+    require(
+        relative_to in (None, "beam") or not (problem.tolerances and problem.tolerances.allowance),
+        "a robust design has no allowance for the power that errors radiate, so its levels cannot "
+        "be in dBi. Remove probability and worst_case from tolerances, and read the yield instead.",
+    )
+    for region in quantity.regions:
+        _check_region(problem, antenna, region)
+        require(
+            not (region.passes_horizon and isinstance(quantity, quantities.MeanSquare)),
+            "power is taken by solid angle. Remove extent.",
+        )
+
+
+def _check_region(problem: "Problem", antenna: Antenna, region: Region) -> None:
+    require(
+        not region.passes_horizon
+        or (problem.array.lattice and antenna.lives_in_uv and problem.band is None),
+        "extent = 'period' needs isotropic elements on a lattice, at one frequency. "
+        "Use extent = 'visible', with scan to cover re-steering.",
+    )
+    require(
+        problem.steer is None
+        or problem.steer.vector[2] >= 0
+        or problem.array.is_line
+        or not any(isinstance(leaf, Ring) for leaf in region.leaves),
+        "rings lie in front of the array but steer points behind it. Add measure = 'angle'.",
+    )
 
 
 def _check_frequencies(problem: "Problem", quantity: Quantity, is_point: bool) -> None:

@@ -97,7 +97,7 @@ class Placement(Spec):
         )
         factor = METRES[self.units] / (array.wavelength or 1) if self.units in METRES else 1.0
         if self.min_spacing is None:
-            spacing = min(_USUAL_SPACING, packing.least_spacing(array.positions)[0])
+            spacing = min(_USUAL_SPACING, packing.closest_pair(array.positions).distance)
         else:
             spacing = max(self.min_spacing * factor, _LEAST_SPACING)
         axis = _axis_of(array)

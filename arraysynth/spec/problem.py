@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -18,28 +18,18 @@ from arraysynth.fields.antenna import Antenna
 from arraysynth.geometry.array import Array
 from arraysynth.geometry.directions import BORESIGHT, Direction
 from arraysynth.geometry.layouts import flags_from_indices
-from arraysynth.spec.compatibility import check_filters, check_quantity
+from arraysynth.spec.compatibility import check_filters, check_hybrid, check_quantity
 from arraysynth.spec.conditions import Band, Hardware, Scan, Subarrays, Tolerances, Transmitter
 from arraysynth.spec.coupling import Coupling
 from arraysynth.spec.filters import Filters
 from arraysynth.spec.layout import Placement, Thinning, check_layout_search
 from arraysynth.spec.objectives import weight_energy
 from arraysynth.spec.quantities import (
-    BeamOverNoise,
     CvxpyFunction,
-    FieldOver,
     Lobes,
-    MeanSquare,
-    NearFieldAt,
-    NearFieldOver,
     NullSlope,
     Quantity,
-    ReflectedPower,
-    Width,
-    WorstCaseBeam,
 )
-from arraysynth.spec.region import Region
-from arraysynth.spec.shapes import Ring
 from arraysynth.spec.terms import Constraint, Objective, Term
 from arraysynth.tapers.base import Taper
 
@@ -220,7 +210,7 @@ def _check_options(problem: Problem) -> None:
     groups_of(problem)
     if problem.subarrays is not None and problem.subarrays.steer is not None:
         with located("subarrays"):
-            _check_hybrid(problem)
+            check_hybrid(problem)
     if problem.scan is not None and array.is_line:
         require(
             problem.scan.elevation == (0, 0),
@@ -231,26 +221,10 @@ def _check_options(problem: Problem) -> None:
         antenna_of(problem)
 
 
-def _check_hybrid(problem: Problem) -> None:
-    require(
-        problem.scan is None,
-        "with a steer of their own, one taper does not serve a scan sector. Remove scan, and "
-        "design each beam with beam_table.",
-    )
-    require(
-        problem.band is None or problem.band.steering == "phase",
-        "a steer of their own is by phase. Remove it, or the band's steering = 'delay'.",
-    )
-    require(
-        problem.hardware is None,
-        "hardware quantises each element's whole weight, which a steer of their own splits in two. "
-        "Remove the one or the other.",
-    )
-
-
 def _check_terms(problem: Problem) -> None:
     limits.check_limit("constraints", len(problem.constraints), limits.CONSTRAINTS, "Merge some.")
-    objective = objective_of(problem)
+    objective, lobes = objective_of(problem), terms_of(problem, Lobes)
+    check = partial(check_quantity, problem, antenna_of(problem), has_lobes=bool(lobes))
     require(
         all(hasattr(item, "_recipe") for item in (*problem.constraints, objective)),
         "a constraint or the objective is made of bare terms, so it has no name and cannot be "
@@ -260,9 +234,7 @@ def _check_terms(problem: Problem) -> None:
         with located(label_of(problem, index)):
             require(constraint.terms, "a cap needs max_db. Add it.")
             for term in constraint.terms:
-                check_quantity(problem, term.quantity, is_pinned=term.key == "level_db")
-                _check_quantity(problem, term.quantity)
-    lobes = terms_of(problem, Lobes)
+                check(term.quantity, is_pinned=term.key == "level_db")
     require(len(lobes) <= 1, "constraints ask for two difference beams. Keep one.")
     for own in lobes:
         require(
@@ -283,55 +255,4 @@ def _check_terms(problem: Problem) -> None:
             "slope needs a difference_beam or delta_delta_beam. Add one.",
         )
         for quantity in filter(None, [objective.lowers, objective.raises]):
-            check_quantity(problem, quantity, is_pinned=False)
-            _check_quantity(problem, quantity)
-
-
-def _check_quantity(problem: Problem, quantity: Quantity) -> None:
-    antenna_of(problem).components(quantity.channel.polarization)
-    require(
-        problem.coupling or not isinstance(quantity, ReflectedPower),
-        "the problem has no coupling to reflect any power. Add one, such as a Touchstone file.",
-    )
-    relative_to = quantity.relative_to if isinstance(quantity, FieldOver | Width) else None
-    if isinstance(quantity, NearFieldAt | NearFieldOver):
-        require(
-            antenna_of(problem).element.copolar is None,
-            "the near field is worked out for scalar elements, and these are polarised. Use a "
-            "scalar pattern.",
-        )
-    require(
-        not (isinstance(quantity, BeamOverNoise | WorstCaseBeam) and terms_of(problem, Lobes)),
-        "it is taken on the beam, where a difference beam has its null. Cap weight_energy instead.",
-    )
-    require(
-        relative_to != "beam" or not terms_of(problem, Lobes),
-        "a difference beam has its null in the steering direction, so no level can be relative to "
-        "that. Remove relative_to: the lobes are at a known level.",
-    )
-    require(
-        relative_to in (None, "beam") or not (problem.tolerances and problem.tolerances.allowance),
-        "a robust design has no allowance for the power that errors radiate, so its levels cannot "
-        "be in dBi. Remove probability and worst_case from tolerances, and read the yield instead.",
-    )
-    for region in quantity.regions:
-        _check_region(problem, region)
-        require(
-            not (region.passes_horizon and isinstance(quantity, MeanSquare)),
-            "power is taken by solid angle. Remove extent.",
-        )
-
-
-def _check_region(problem: Problem, region: Region) -> None:
-    require(
-        not region.passes_horizon
-        or (problem.array.lattice and antenna_of(problem).lives_in_uv and problem.band is None),
-        "extent = 'period' needs isotropic elements on a lattice, at one frequency. "
-        "Use extent = 'visible', with scan to cover re-steering.",
-    )
-    require(
-        beam_of(problem)[2] >= 0
-        or problem.array.is_line
-        or not any(isinstance(leaf, Ring) for leaf in region.leaves),
-        "rings lie in front of the array but steer points behind it. Add measure = 'angle'.",
-    )
+            check(quantity, is_pinned=False)

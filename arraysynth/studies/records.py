@@ -25,7 +25,7 @@ from arraysynth.result.margins import margins_of
 from arraysynth.spec.problem import Problem, problem_table
 from arraysynth.studies.fingerprint import code_digest, digest, values_digest
 from arraysynth.studies.table import SweepPoint
-from arraysynth.synthesis.layout.moved import with_array
+from arraysynth.synthesis.layout.placement.moved import with_array
 from arraysynth.synthesis.preflight import with_implied_gain
 
 FORMAT_VERSION = 1

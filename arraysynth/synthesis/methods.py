@@ -6,7 +6,7 @@ from arraysynth.spec.layout import searches_layouts
 from arraysynth.synthesis.context import Outcome, SolveContext
 from arraysynth.synthesis.convex.beamwidth import narrowest_beam
 from arraysynth.synthesis.layout.method import best_layout
-from arraysynth.synthesis.layout.thinning import thin
+from arraysynth.synthesis.layout.thinning.fewest import thin
 from arraysynth.synthesis.phase.choice import best_over_phases, within_amplitude_range
 from arraysynth.synthesis.phase.phase_only import phase_only
 from arraysynth.synthesis.simpler import simpler_first

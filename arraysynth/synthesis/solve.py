@@ -25,7 +25,7 @@ from arraysynth.synthesis.convex.binding import Binding
 from arraysynth.synthesis.fitting.fit import fit_taper
 from arraysynth.synthesis.hardware.quantise import quantise
 from arraysynth.synthesis.layout.method import quantised_layout
-from arraysynth.synthesis.layout.moved import at_positions, started_from
+from arraysynth.synthesis.layout.placement.moved import at_positions, started_from
 from arraysynth.synthesis.methods import optimise
 from arraysynth.synthesis.preflight import (
     refuse_ill_posed,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -68,6 +68,14 @@ class Crossovers:
         where = place_text(self.coordinates, self.worst_place)
         lines.append(f"The best beam is weakest at {where}, with {self.worst_db:z.2f} {unit}.")
         return printable("\n".join(lines))
+
+
+class Meetings(NamedTuple):
+    """Pairs of neighbours, with the chart's place and the level at which each pair meets."""
+
+    pairs: Ints
+    places: Floats
+    levels_db: Floats
 
 
 class Coverage:
@@ -146,8 +154,8 @@ class Coverage:
         return np.stack(np.meshgrid(*axes), axis=-1)
 
     @cached_property
-    def meetings(self) -> tuple[Ints, Floats, Floats]:
-        """The pairs of neighbours, and the chart's place and the level at which each pair meets."""
+    def meetings(self) -> Meetings:
+        """Where neighbouring beams cross over."""
         sector = self.sector
         links = sector.links[self.designed[sector.beams[sector.links]].all(axis=1)]
         pairs = sector.beams[links]
@@ -162,7 +170,7 @@ class Coverage:
             found = self._lowest_along(sector.nodes[links[block]], better_db)
             places.append(found[0])
             levels_db.append(found[1])
-        return pairs, np.concatenate(places), np.concatenate(levels_db)
+        return Meetings(pairs, np.concatenate(places), np.concatenate(levels_db))
 
     @cached_property
     def worst(self) -> tuple[Floats, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from arraysynth.core.arrays import Complexes
 from arraysynth.core.errors import InputError, SolverError
-from arraysynth.geometry.packing import least_spacing
+from arraysynth.geometry.packing import closest_pair
 from arraysynth.mask.check import Mask
 from arraysynth.mask.regions.search import worst_excess
 from arraysynth.spec.layout import bounds_of, count_of, has_equal_weights
@@ -17,10 +17,10 @@ from arraysynth.synthesis.convex.recovery import Infeasible
 from arraysynth.synthesis.convex.restrictions import phase_restriction
 from arraysynth.synthesis.hardware.quantise import quantise
 from arraysynth.synthesis.layout.job import STOPS, Layout, at_best_scale
-from arraysynth.synthesis.layout.moved import with_array
-from arraysynth.synthesis.layout.relaxation import Bound, thinning_bound
+from arraysynth.synthesis.layout.placement.moved import with_array
 from arraysynth.synthesis.layout.starts import Starts
-from arraysynth.synthesis.layout.thinning import require_mask
+from arraysynth.synthesis.layout.thinning.fewest import require_mask
+from arraysynth.synthesis.layout.thinning.relaxation import Bound, thinning_bound
 from arraysynth.synthesis.phase.free_phase import best_of, free_phase
 
 _PHASE_STEPS = 8
@@ -163,7 +163,7 @@ def _summary(mask: Mask, layout: Layout, live: int, meets: bool) -> str:
     if problem.placement is None:
         return f"Thinned to {layout.count} of {live} elements{ending}"
     placed = f"{layout.count} of {live}" if layout.count < live else live
-    apart = np.floor(1e4 * least_spacing(array.positions)[0] + 1e-6) / 1e4
+    apart = np.floor(1e4 * closest_pair(array.positions).distance + 1e-6) / 1e4
     return f"Placed {placed} elements, at least {apart:g} wavelengths apart{ending}"
 
 

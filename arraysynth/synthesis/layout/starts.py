@@ -13,12 +13,12 @@ from arraysynth.mask.score import WORST
 from arraysynth.spec.layout import bounds_of, count_of, has_equal_weights
 from arraysynth.synthesis.context import OutOfTime, Setting, SolveContext
 from arraysynth.synthesis.layout.brackets import fewest, narrowest, until_met
-from arraysynth.synthesis.layout.equal_choice import equal_choices
 from arraysynth.synthesis.layout.job import Job, Layout, Search
-from arraysynth.synthesis.layout.placement import placements
-from arraysynth.synthesis.layout.relaxation import has_fixed_cost
-from arraysynth.synthesis.layout.sites import Sites
-from arraysynth.synthesis.layout.weighted_choice import convex_choices, weighted_choices
+from arraysynth.synthesis.layout.placement.descent import placements
+from arraysynth.synthesis.layout.thinning.equal_choice import equal_choices
+from arraysynth.synthesis.layout.thinning.relaxation import has_fixed_cost
+from arraysynth.synthesis.layout.thinning.sites import Sites
+from arraysynth.synthesis.layout.thinning.weighted_choice import convex_choices, weighted_choices
 
 # From this many elements, other processes repay the time that they take to begin.
 _PARALLEL_SITES = 100

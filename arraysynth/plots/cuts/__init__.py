@@ -1,0 +1,1 @@
+"""Figures of the pattern along a curve."""

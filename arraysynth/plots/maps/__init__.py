@@ -1,0 +1,1 @@
+"""Figures of the pattern, or the near field, over two dimensions."""

@@ -1,0 +1,1 @@
+"""What the figures show, as plain numbers for an editor to draw."""

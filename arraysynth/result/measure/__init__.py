@@ -1,0 +1,1 @@
+"""The measurements of a design that need its problem."""

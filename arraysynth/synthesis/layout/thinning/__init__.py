@@ -1,0 +1,1 @@
+"""Which elements stay on."""
