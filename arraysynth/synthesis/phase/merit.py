@@ -80,7 +80,7 @@ class Merit:
         lowest = self._levels.min(initial=self._reference) / self._reference
         precision = float(np.clip(lowest * (1e-6 if peak else 1e-3), 1e-12, 1e-4))
         parts = [limit.part for limit in limits]
-        self._response = Response(model, parts, self._unknowns.spread, precision)
+        self._response = Response(model, parts, self._unknowns.spread, precision, lean=True)
 
     def _usual_levels(self, limit: SampledLimit) -> Floats:
         """Return a limit's levels, with any reference at its usual size."""

@@ -149,7 +149,7 @@ class Search:
             if sampled_db > 0:
                 unseen_db = score.violation_db - slack_db - sampled_db
                 is_settled = abs(earlier_db - sampled_db) < _WORTHWHILE_DB + sampled_db / 100
-                if number and is_settled and unseen_db < _WORTHWHILE_DB + sampled_db / 30:
+                if number and is_settled and unseen_db < _WORTHWHILE_DB + sampled_db / 100:
                     break
             elif score.meets and gain_db < _WORTHWHILE_DB * (1 + number):
                 break
