@@ -27,6 +27,7 @@ PARTS = (
     "layout",
     "filters",
     "designer",
+    "release",
 )
 MANUAL = ROOT / "docs" / "benchmarks.md"
 OUT = ROOT / "out" / "benchmarks"

@@ -89,6 +89,8 @@ def blocks(count: int, width: int = 1) -> list[slice]:
 
 def in_blocks(function: Callable[[Any], Numbers], rows: Any, width: int = 1) -> Numbers:
     """Return `function(rows)`, worked out for one of their `blocks` at a time."""
+    if len(rows) * width <= _BLOCK_TERMS:
+        return function(rows)
     return np.concatenate([function(rows[block]) for block in blocks(len(rows), width)])
 
 

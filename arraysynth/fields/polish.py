@@ -149,9 +149,22 @@ def _stencil(dimension: int) -> tuple[Floats, Floats]:
 
 def _ascent(slope: Floats, curvature: Floats, radius: Floats) -> tuple[Floats, Floats]:
     """Return Newton's step along each principal axis, held to the radius, and its expected gain."""
-    bends, axes = np.linalg.eigh(curvature) if slope.shape[1] > 1 else (curvature[:, 0], None)
-    along = slope if axes is None else (slope[:, None] @ axes)[:, 0]
+    bends, axes = _principal_axes(curvature)
+    along = (slope[:, None] @ axes)[:, 0]
     stiffness = np.maximum(-bends, np.abs(along) / np.maximum(radius, 1e-12)[:, None])
     lengths = along / np.maximum(stiffness, 1e-300)
     gain = (lengths * (along + bends * lengths / 2)).sum(axis=1)
-    return lengths if axes is None else (axes @ lengths[:, :, None])[:, :, 0], gain
+    return (axes @ lengths[:, :, None])[:, :, 0], gain
+
+
+def _principal_axes(curvature: Floats) -> tuple[Floats, Floats]:
+    """Return what `eigh` does, in any order. It is far slower on many matrices of size 1 or 2."""
+    if curvature.shape[1] == 1:
+        return curvature[:, 0], np.ones_like(curvature)
+    if curvature.shape[1] > 2:
+        return np.linalg.eigh(curvature)
+    first, mixed, _, second = curvature.reshape(-1, 4).T
+    mean, half = (first + second) / 2, (first - second) / 2
+    spread, angle = np.hypot(half, mixed), np.arctan2(mixed, half) / 2
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.array([mean + spread, mean - spread]).T, np.array([[cos, sin], [-sin, cos]]).T

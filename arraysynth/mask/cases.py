@@ -233,4 +233,4 @@ def _circle(theta: float, count: float) -> Floats:
 
 def _repeated(value: Floats, count: int) -> Floats:
     """Return `count` of a contiguous array in no new memory, far sooner than `broadcast_to` can."""
-    return np.ndarray((count, *value.shape), float, value.data, 0, (0, *value.strides))
+    return np.ndarray((count, *value.shape), float, value, 0, (0, *value.strides))

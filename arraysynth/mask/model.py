@@ -1,6 +1,7 @@
 """How a problem's weights make its pattern, in any channel and any case."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from arraysynth.core.arrays import Complexes, Floats, Numbers, in_blocks, weight_vector
 from arraysynth.fields.transform import PRECISION, phasors, steering
 from arraysynth.geometry.array import Array
+from arraysynth.geometry.plane import Plane, plane_of
 from arraysynth.mask.cases import Cases, Samples
 from arraysynth.spec.problem import Problem, active_in, antenna_of, beam_of, objective_of, terms_of
 from arraysynth.spec.quantities import Channel, Frequencies, Port, Quantity
@@ -58,6 +60,11 @@ class ArrayModel:
             position = problem.tolerances.position * top_ratio
             self.allowance = replace(problem.tolerances, position=position).allowance
             self.is_worst_case = problem.tolerances.worst_case
+
+    @cached_property
+    def plane(self) -> Plane:
+        """The line or plane that the elements lie on."""
+        return plane_of(self.array)
 
     def frame_at(self, beam: Floats) -> Frame:
         """Return the frame of a case's steering direction, or of one per sample."""

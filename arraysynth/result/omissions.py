@@ -113,14 +113,13 @@ def _high_sidelobe(
     rises = _rises_beside(limit, view, weights, found)
     # The other extrema are just where a slope runs under a ceiling.
     found = found[rises <= (_QUICK_RISE if quick else _RISE)][:_MAX_LOBES]
-    anchors = _beam_offsets(mask, weights)
-    for lobe in (found[index : index + 1] for index in range(len(found))):
-        size = limit.magnitude(weights, lobe) / (reference.sizes(weights)(lobe) if reference else 1)
-        level_db = float(to_db(size[0]))
-        is_high = level_db > ceilings.stated_db + (0.0 if quick else _NOTABLE_DB)
-        if is_high and not joins_beam(mask.model, weights, lobe, anchors):
-            return lobe, level_db
-    return None
+    if not len(found):
+        return None
+    sizes = limit.magnitude(weights, found) / (reference.sizes(weights)(found) if reference else 1)
+    is_high = to_db(sizes) > ceilings.stated_db + (0.0 if quick else _NOTABLE_DB)
+    is_high &= ~joins_beam(mask.model, weights, found, _beam_offsets(mask, weights))
+    first = np.flatnonzero(is_high)[:1]
+    return (found[first], float(to_db(sizes[first[0]]))) if len(first) else None
 
 
 def _gathered_ceilings(mask: Mask, weights: Complexes) -> _Ceilings | None:

@@ -16,3 +16,28 @@ def test_a_summit_just_inside_a_bound_is_not_passed_over(summit, reach):
 
     starts = np.array([[-0.85 + summit]])
     assert polish_maxima(height, starts, 1.0, upper=0.0, reach=reach)[1] == pytest.approx(1, 1e-4)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_one_newton_step_reaches_the_top_of_any_tilted_paraboloid(dimension):
+    random = np.random.default_rng(dimension)
+    roots = random.standard_normal((50, dimension, dimension)) + 3 * np.eye(dimension)
+    summits = random.uniform(-0.3, 0.3, (50, dimension))
+
+    def height(where, which):
+        return -(np.einsum("mij,mj->mi", roots[which], where - summits[which]) ** 2).sum(axis=1)
+
+    found, _ = polish_maxima(height, 0 * summits, 1.0, rounds=1)
+    assert found == pytest.approx(summits, abs=1e-9)
+
+
+@pytest.mark.parametrize(("wall", "reached"), [(0.5, 0.25), (0.1, 0.0625), (0.01, 0.0)])
+def test_a_step_past_what_is_allowed_is_quartered_without_spending_a_round(wall, reached):
+    found, _ = polish_maxima(
+        lambda where, _: where[:, 0],
+        np.zeros((1, 1)),
+        1.0,
+        allowed=lambda where, _: where[:, 0] <= wall,
+        rounds=1,
+    )
+    assert found[0, 0] == pytest.approx(reached)

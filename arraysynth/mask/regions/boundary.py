@@ -1,9 +1,10 @@
 """The stretches of a region's edges that belong to it, with their corners found exactly."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from arraysynth.spec.levels import Level
 from arraysynth.spec.region import EDGE_TOLERANCE, Edge, Frame, Region, horizon
 
 _FINE_PROBES = 65
-_PROBES = 1025
+_PROBES = np.linspace(0, 1, 1025)
+_EDGES_AT_ONCE = 8
 _SECTIONS = np.linspace(0, 1, 33)
 _BESIDE_ENDS = np.array([[0, 1e-4, 4e-4], [1, 1 - 1e-4, 1 - 4e-4]])
 
@@ -98,9 +100,9 @@ class Domain:
 
     def arcs(self, frame: Frame) -> list[Arc]:
         """Return every stretch of an edge that lies in the region."""
-        arcs = []
-        for number, edge in enumerate(self.edges(frame)):
-            stretches = _stretches(edge, lambda at: self.depth(at, frame), self.is_rough)
+        arcs, depth = [], partial(self.depth, frame=frame)
+        for number, probed in enumerate(_probed(self.edges(frame), depth)):
+            edge, stretches = probed.edge, _stretches(probed, depth, self.is_rough)
             if self.region.passes_horizon and not self.lives_in_uv:
                 stretches = [part for ends in stretches for part in _cut_at_horizon(edge, *ends)]
             for ends in stretches:
@@ -112,7 +114,7 @@ class Domain:
         """Return the point at each t along the edge of that number. Each may have its own beam."""
         points = np.empty((len(t), 3))
         curves = self.edges(frame) if frame.beam.ndim == 1 else None
-        for number in np.unique(edges):
+        for number in np.flatnonzero(np.bincount(edges)):
             chosen = edges == number
             own = curves or self.edges(replace(frame, beam=frame.beam[chosen]))
             points[chosen] = own[number](t[chosen])
@@ -136,26 +138,40 @@ def _cut_at_horizon(edge: Edge, start: float, stop: float) -> list[tuple[float, 
     def is_past(t: Floats) -> Bools:
         return np.reshape(np.abs(edge(t.reshape(-1))[:, 2]) < 1e-7, t.shape)
 
-    t = np.linspace(start, stop, _PROBES)
+    t = np.linspace(start, stop, len(_PROBES))
     past = is_past(t)
     changes = np.flatnonzero(past[:-1] != past[1:])
     _, cuts = bisect(is_past, t[changes + past[changes]], t[changes + ~past[changes]], 6, 32)
     return list(itertools.pairwise([start, *cuts.tolist(), stop]))
 
 
+class _Probed(NamedTuple):
+    """An edge, with its points at `_PROBES` and their depths in the region."""
+
+    edge: Edge
+    points: Floats
+    depths: Floats
+
+
+def _probed(edges: list[Edge], depth: Callable[[Floats], Floats]) -> Iterator[_Probed]:
+    """Probe several edges at a time, since finding a depth has a large fixed cost."""
+    for start in range(0, len(edges), _EDGES_AT_ONCE):
+        some = edges[start : start + _EDGES_AT_ONCE]
+        points = np.array([edge(_PROBES.copy()) for edge in some])
+        yield from map(_Probed, some, points, depth(points.reshape(-1, 3)).reshape(len(some), -1))
+
+
 def _stretches(
-    edge: Edge, depth: Callable[[Floats], Floats], is_rough: bool
+    probed: _Probed, depth: Callable[[Floats], Floats], is_rough: bool
 ) -> list[tuple[float, float]]:
     def along(t: Floats) -> Floats:
         return depth(edge(t.reshape(-1))).reshape(t.shape)
 
-    t = np.linspace(0, 1, _PROBES)
-    points = edge(t)
-    depths = depth(points)
+    t, (edge, points, depths) = _PROBES, probed
     inside = depths >= -EDGE_TOLERANCE
     if inside.all():
         return [(0.0, 1.0)]
-    spacing = np.linalg.norm(np.diff(points, axis=0), axis=1).max()
+    spacing = 0.0 if is_rough else np.linalg.norm(np.diff(points, axis=0), axis=1).max()
     if not is_rough and (spans := _thin_spans(t, depths, spacing)).size:
         t = _with_peaks(along, t, spans)
         inside = along(t) >= -EDGE_TOLERANCE

@@ -11,6 +11,8 @@ NODE_DROP_DB, CREST_DROP_DB = 6.0, 1.0
 """How far a grid node, and a crest found between nodes, can lie below their lobe's summit."""
 # The same between two cases.
 _CASE_DROP_DB = 1.5
+# Up to this many samples, joining the parts costs less than a transform for each.
+_FEW_SAMPLES = 10_000
 
 
 class Heights:
@@ -56,11 +58,14 @@ class Heights:
         # A limit that is relative to a null is next to 0, and the square must not overflow.
         return self._sign * np.minimum(ratios, 1e50) ** 2
 
-    def sampled(self, samples: Samples) -> Floats:
-        """Return the heights at a mesh's samples. Any that is passed over is lowest of all."""
+    def sampled(self, parts: list[Samples]) -> list[Floats]:
+        """Return the heights at each part of a mesh. Any that is passed over is lowest of all."""
+        ends = np.cumsum([len(part) for part in parts])
+        if len(parts) > 1 and ends[-1] <= _FEW_SAMPLES:
+            return np.split(self.sampled([Samples.joined(parts)])[0], ends[:-1])
         if not self._known_only:
-            return self._height(samples)
-        return np.nan_to_num(self.known(samples), nan=-np.inf)
+            return list(map(self._height, parts))
+        return [np.nan_to_num(self.known(part), nan=-np.inf) for part in parts]
 
     def known(self, samples: Samples) -> Floats:
         """Like `_height`, but NaN where a sample has strayed off a tabulated element pattern."""

@@ -103,10 +103,8 @@ class _Search:
         self._found: list[_Summits] = []
 
     def run(self, mesh: Mesh, above_db: float) -> Peaks:
-        on_grids = [
-            self._heights.sampled(self._cases.at(grid.points, case)) for case, grid in mesh.grids
-        ]
-        on_edges = self._heights.sampled(mesh.on_edges(self._cases))
+        parts = [self._cases.at(grid.points, case) for case, grid in mesh.grids]
+        *on_grids, on_edges = self._heights.sampled([*parts, mesh.on_edges(self._cases)])
         highest = max(values.max(initial=-np.inf) for values in [on_edges, *on_grids])
         self._heights.want(highest, above_db)
         seeds = []

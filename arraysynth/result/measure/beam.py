@@ -6,7 +6,6 @@ import numpy as np
 
 from arraysynth.core.arrays import Bools, Complexes, Floats, from_db
 from arraysynth.fields.facing import front_of, rank_of
-from arraysynth.geometry.plane import plane_of
 from arraysynth.mask.cases import Samples
 from arraysynth.mask.check import Mask
 from arraysynth.mask.model import ArrayModel, unit_rows
@@ -97,22 +96,27 @@ def phase_spread(model: ArrayModel, ways: Floats) -> Floats:
 def joins_beam(
     model: ArrayModel,
     weights: Complexes,
-    lobe: Samples,
+    lobes: Samples,
     anchors: Floats,
     dip_db: float = SHOULDER_DB,
-) -> bool:
-    """Return whether the pattern runs from a lobe to the nearest anchor with no deeper dip.
+) -> Bools:
+    """Return whether the pattern runs from each lobe to the nearest anchor with no deeper dip.
 
     The anchors, shape (m, 3), are places in the array factor. On a flat array or a line, the path
     is straight there. That joins the beam to its mirror image, or to the rest of its cone.
     """
-    ratio, ways = float(lobe.ratio[0]), anchors - model.cases.offsets(lobe)
-    steps = _PATH[:, None] * ways[phase_spread(model, ways).argmin()]
-    points, shifts = np.repeat(lobe.points, len(_PATH), axis=0), model.cases.shift(lobe) - steps
-    if plane_of(model.array).rank == 3:
-        points, shifts = unit_rows(points + steps / ratio), model.cases.shift(lobe)
-    if not model.antenna.covers(points).all():
-        return False
-    heights = model.antenna.magnitude(weights, points, "total", ratio, shifts)
-    ahead, behind = np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1]
-    return bool((heights >= np.minimum(ahead, behind) * from_db(-dip_db)).all())
+    ways = anchors - model.cases.offsets(lobes)[:, None]
+    nearest = ways[np.arange(len(lobes)), phase_spread(model, ways).argmin(axis=1)]
+    steps = np.reshape(nearest[:, None] * _PATH[:, None], (-1, 3))
+    paths = lobes[np.repeat(np.arange(len(lobes)), len(_PATH))]
+    points, shifts = paths.points, model.cases.shift(paths) - steps
+    if model.plane.rank == 3:
+        points, shifts = unit_rows(points + steps / paths.ratio[:, None]), shifts + steps
+    known, heights = model.antenna.covers(points), np.full(len(points), np.nan)
+    if known.any():
+        heights[known] = model.antenna.magnitude(
+            weights, points[known], "total", paths.ratio[known], shifts[known]
+        )
+    along = heights.reshape(-1, len(_PATH))
+    ahead, behind = (np.maximum.accumulate(along[:, ::way], 1)[:, ::way] for way in (1, -1))
+    return np.asarray((along >= np.minimum(ahead, behind) * from_db(-dip_db)).all(axis=1))

@@ -229,7 +229,8 @@ class SidelobeSearch:
         return next((found for found in repeated if not self._joins(found, self._anchors)), None)
 
     def _joins(self, found: Finding, anchors: Floats) -> bool:
-        return joins_beam(self._model, self._beam.weights, found.where, anchors, self._dip_db)
+        weights = self._beam.weights
+        return bool(joins_beam(self._model, weights, found.where, anchors, self._dip_db)[0])
 
 
 def _within_band(limit: RegionLimit) -> FieldOver | None:
