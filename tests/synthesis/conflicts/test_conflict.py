@@ -1,13 +1,14 @@
 """Infeasible masks: the constraints that are named, and the remedies, which are solved again."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import arraysynth as syn
 from arraysynth.mask.check import Mask
-from arraysynth.synthesis.conflicts import culprits
+from arraysynth.synthesis.conflicts import culprits, trials
 from arraysynth.synthesis.context import SolveContext
 from arraysynth.synthesis.convex.recovery import Infeasible, solve_with_recovery
 from arraysynth.synthesis.convex.solver import ConvexSolver
@@ -147,3 +148,12 @@ def test_each_remedy_for_a_difference_beam_gives_a_design():
     eased = [problem(easing_db=item.easing_db) for item in (conflict, shelf)]
     for each in eased + ([problem(start=shelf.start)] if shelf.start else []):
         assert syn.solve(each).status in ("optimal", "feasible")
+
+
+def test_a_difference_beams_remedy_is_dropped_if_its_trial_misses_the_mask(monkeypatch):
+    problem = syn.Problem(syn.linear(12), [syn.difference_beam(), syn.shelf(13, max_db=-40)])
+    assert conflict_of(problem).culprits[-1].easing_db > 0
+    missed = SimpleNamespace(weights=np.ones(12, dtype=complex))
+    monkeypatch.setattr(trials, "solve_with_recovery", lambda solver: missed)
+    shelf = conflict_of(problem).culprits[-1]
+    assert (shelf.easing_db, shelf.start) == (None, None)
