@@ -151,6 +151,8 @@ def _ascent(slope: Floats, curvature: Floats, radius: Floats) -> tuple[Floats, F
     """Return Newton's step along each principal axis, held to the radius, and its expected gain."""
     bends, axes = _principal_axes(curvature)
     along = (slope[:, None] @ axes)[:, 0]
+    # Along an axis with no bend, such as a pinned one, mere rounding would earn a full step.
+    along *= np.abs(along) > 1e-12 * _length(slope)[:, None]
     stiffness = np.maximum(-bends, np.abs(along) / np.maximum(radius, 1e-12)[:, None])
     lengths = along / np.maximum(stiffness, 1e-300)
     gain = (lengths * (along + bends * lengths / 2)).sum(axis=1)

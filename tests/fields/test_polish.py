@@ -41,3 +41,21 @@ def test_a_step_past_what_is_allowed_is_quartered_without_spending_a_round(wall,
         rounds=1,
     )
     assert found[0, 0] == pytest.approx(reached)
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 4])
+@pytest.mark.parametrize("held", [0, -1])
+def test_a_point_that_a_bound_holds_along_one_axis_takes_a_true_step_along_the_others(
+    dimension, held
+):
+    random, is_held = np.random.default_rng(1), np.arange(dimension) == held % dimension
+    roots = (random.standard_normal((50, dimension, dimension)) + 3 * np.eye(dimension)) * ~is_held
+    summits = random.uniform(-0.3, 0.3, (50, dimension)) * ~is_held
+
+    def height(where, which):
+        across = np.einsum("mij,mj->mi", roots[which], where - summits[which])
+        return where[:, held] - (across**2).sum(axis=1)
+
+    upper = np.where(is_held, 0, np.inf)
+    found, _ = polish_maxima(height, 0 * summits, 1.0, upper=upper, rounds=1)
+    assert found == pytest.approx(summits, abs=1e-9)
