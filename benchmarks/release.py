@@ -16,8 +16,9 @@ from benchmarks.release_cases import groups
 from benchmarks.runner import Result
 
 RELEASE, COMMIT = "1.0.0", "f14c71e"
-# A job is repeated for this many seconds, within the two counts.
+# A job is repeated for this many seconds, within the two counts, unless it is long.
 _SECONDS, _LEAST_RUNS, _MOST_RUNS = 4.0, 3, 25
+_LONG_SECONDS = 12.0
 _QUICK_RUNS = 1
 
 
@@ -57,7 +58,7 @@ def _in_turns(workers: list[subprocess.Popen], label: str, job: int, quick: bool
     """Return each worker's median time. Taking turns evens out changes in the machine's speed."""
     runs: dict[subprocess.Popen, list[float]] = {worker: [] for worker in workers}
     for turn in range(_QUICK_RUNS if quick else _MOST_RUNS):
-        if turn >= _LEAST_RUNS and sum(map(sum, runs.values())) > _SECONDS:
+        if sum(map(sum, runs.values())) > (_SECONDS if turn >= _LEAST_RUNS else _LONG_SECONDS):
             break
         for worker in workers[:: (-1) ** turn]:
             print(job, label, file=worker.stdin, flush=True)
