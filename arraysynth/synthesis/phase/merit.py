@@ -36,11 +36,21 @@ class Rows:
 
 
 class Merit:
-    """Call `prepare` after any change to the rows, and then the merit itself with the unknowns."""
+    """Call `prepare` after any change to the rows, and then the merit itself with the unknowns.
+
+    With `lean` transforms it is quicker, but may be smooth only to about 1e-7.
+    """
 
     def __init__(
-        self, mask: Mask, unknowns: Unknowns, limits: list[SampledLimit], start: Complexes
+        self,
+        mask: Mask,
+        unknowns: Unknowns,
+        limits: list[SampledLimit],
+        start: Complexes,
+        *,
+        lean: bool = False,
     ) -> None:
+        self._lean = lean
         self._mask, self._unknowns, self.rows = mask, unknowns, [Rows(item) for item in limits]
         self._cost, self._norm, self._caps = SmoothCost(mask, unknowns), mask.goal.norm, mask.norms
         self._cap_multipliers = np.zeros(len(self._caps))
@@ -80,7 +90,7 @@ class Merit:
         lowest = self._levels.min(initial=self._reference) / self._reference
         precision = float(np.clip(lowest * (1e-6 if peak else 1e-3), 1e-12, 1e-4))
         parts = [limit.part for limit in limits]
-        self._response = Response(model, parts, self._unknowns.spread, precision, lean=True)
+        self._response = Response(model, parts, self._unknowns.spread, precision, lean=self._lean)
 
     def _usual_levels(self, limit: SampledLimit) -> Floats:
         """Return a limit's levels, with any reference at its usual size."""

@@ -71,7 +71,8 @@ class Search:
             SampledLimit.of(item, _first_samples(item, unknowns, coarse)) for item in mask.bounded
         ]
         caps = [*point_limits(mask), *swept_limits(mask, start)]
-        self._merit = Merit(mask, unknowns, [*self._lobe_limits(start), *caps, *sampled], start)
+        limits = [*self._lobe_limits(start), *caps, *sampled]
+        self._merit = Merit(mask, unknowns, limits, start, lean=True)
         self._is_large = sum(map(len, sampled)) > _LARGE_SAMPLES
         self._x = self._merit.centred(unknowns.nearest(start))
         self._descent = QuasiNewton(len(self._x))

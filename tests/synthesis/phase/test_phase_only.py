@@ -163,7 +163,7 @@ def test_a_missed_mask_states_an_easing_that_is_enough():
     design = syn.solve(problem_of(LINE, terms(0)), starts=2)
     ease = np.ceil(100 * design.worst_violation_db) / 100
     assert design.status == "missed"
-    assert f"by {ease:.2f} dB" in design.notes[0]
+    assert any(f"constraint 2 (shelf) by {ease:.2f} dB" in note for note in design.notes)
     assert syn.check(problem_of(LINE, terms(ease)), design.weights).status == "evaluated"
     solved(LINE, terms(ease + 0.05), starts=2)
     solved(LINE, terms(0), tolerance_db=ease + 0.05, starts=2)
@@ -244,13 +244,17 @@ def test_the_gradient_agrees_with_central_differences(options, least, monkeypatc
     mask = Mask(syn.Problem(LINE, terms, **options))
     layout = Unknowns.of(mask, least, symmetric=False)
     sampled = [SampledLimit.of(limit, limit.samples(3, 6)) for limit in mask.bounded]
-    merit = Merit(mask, layout, [*point_limits(mask), *sampled], mask.model.equal_weights)
+    parts = mask, layout, [*point_limits(mask), *sampled], mask.model.equal_weights
+    merit, lean = Merit(*parts), Merit(*parts, lean=True)
     merit.tune(10, 1, np.inf, 0)
+    lean.tune(10, 1, np.inf, 0)
     random = np.random.default_rng(2)
     x = layout.nearest(random.standard_normal((24, 2)) @ [0.05, 0.05j])
     step = 1e-7 * random.standard_normal(len(x))
     change = (merit(x + step)[0] - merit(x - step)[0]) / 2
     assert merit(x)[1] @ step == pytest.approx(change, rel=1e-4)
+    # The transforms are asked for a thousandth of the lowest limit.
+    assert np.linalg.norm(lean(x)[1] - merit(x)[1]) < 1e-3 * np.linalg.norm(merit(x)[1])
 
 
 @pytest.mark.parametrize("full_up_to", [0, 100])
